@@ -1,0 +1,1 @@
+"""Weighted-ensemble sampling of rare events in rule-based gene networks."""

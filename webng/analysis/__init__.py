@@ -1,0 +1,1 @@
+"""Markov models, rates, intervals and the exact master equation."""

@@ -1,0 +1,13 @@
+"""Names for the kinds of array that the packages hand one another."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Booleans = NDArray[np.bool_]
+Keys = NDArray[np.uint64]
+States = NDArray[np.int64]
+"""Species counts, one row per replica, C-contiguous."""

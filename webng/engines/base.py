@@ -1,0 +1,53 @@
+"""The interface that every engine offers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from webng.arrays import Floats, Integers, Keys, States
+
+TIME_UP = -1
+ARRIVED = -2
+UNWATCHED = -1
+
+
+@dataclass
+class Outcome:
+    """Where each replica stopped, and why."""
+
+    states: States
+    elapsed: Floats
+    """The time simulated: exactly the duration asked for, unless the replica stopped early."""
+    stop: Integers
+    """TIME_UP, ARRIVED, or the index of a boosted reaction that was drawn and has not been applied."""
+    events: Integers
+    """The steps that the engine took for each replica, which measure its work."""
+    breaches: int = 0
+    """How often a count passed the bound that thinning had assumed."""
+
+
+class Engine(Protocol):
+    """Exact simulation of one network, built with the regions to watch and the reactions to boost.
+
+    A boosted reaction is drawn at its factor times its propensity, and stops the replica in the state
+    that it had just before; the caller forks it.
+    """
+
+    name: str
+    event_cost: float
+    """Nominal nanoseconds per step. It follows from the network alone, never from a clock."""
+    watch_interval: float
+    """The longest time between two looks at a region; 0 when it is tested after every event."""
+
+    def advance(
+        self, states: States, keys: Keys, durations: Floats, watch: Integers, start: Floats | None = None
+    ) -> Outcome:
+        """Simulate each replica for its duration, or until it is in the region `watch` gives the index of.
+
+        A replica that starts in its region arrives at once. `start` is each replica's clock, for
+        time-dependent models; it defaults to 0. A row's outcome depends on that row's arguments alone,
+        bit for bit, whatever else is in the batch. The arguments are left unchanged. Several threads may
+        call this at once, and it releases the GIL.
+        """
+        ...

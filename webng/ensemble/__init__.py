@@ -1,0 +1,1 @@
+"""Bins, resampling, and the iteration loop with its modes."""

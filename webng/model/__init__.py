@@ -1,0 +1,1 @@
+"""BNGL, PySB or .net to a reaction network; rate and region expressions."""
