@@ -1,0 +1,49 @@
+"""A Bundle as the bytes of a NumPy .npz archive, which has checksums and holds no pickles."""
+
+from __future__ import annotations
+
+import io
+import json
+import zipfile
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from webng.ensemble.records import Bundle
+
+CONTENTS = "bundle.json"
+
+
+def pack(bundle: Bundle) -> NDArray[np.uint8]:
+    types = {name: array.dtype.str for name, array in bundle.arrays.items()}
+    contents = json.dumps({"values": bundle.values, "types": types}, default=to_plain)
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with archive.open(CONTENTS, "w") as member:
+            member.write(contents.encode())
+        for name, array in bundle.arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, _narrow(array), allow_pickle=False)
+    return np.frombuffer(buffer.getvalue(), np.uint8)
+
+
+def unpack(packed: NDArray[np.uint8]) -> Bundle:
+    with np.load(io.BytesIO(packed.tobytes()), allow_pickle=False) as archive:
+        contents = json.loads(archive[CONTENTS])
+        arrays = {name: archive[name].astype(kind, copy=False) for name, kind in contents["types"].items()}
+    return Bundle(contents["values"], arrays)
+
+
+def to_plain(value: Any) -> Any:
+    """Let JSON take NumPy's numbers."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"{type(value).__name__} cannot be stored as JSON")
+
+
+def _narrow(array: NDArray[Any]) -> NDArray[Any]:
+    """Counts in the smallest type that holds them, which leaves far less to compress."""
+    if array.dtype.kind not in "iu" or array.size == 0 or array.min() < 0:
+        return array
+    return array.astype(np.min_scalar_type(array.max()), copy=False)

@@ -1,0 +1,174 @@
+"""Writing a run file."""
+
+from __future__ import annotations
+
+import errno
+import os
+import shlex
+import tempfile
+import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from webng.ensemble.records import Bundle, Segments, Summary
+from webng.errors import InputError, WebngError
+from webng.store import bundles, layout
+from webng.store.header import Header
+from webng.store.journal import Superseded
+from webng.store.lock import WriterLock, beside
+from webng.store.reader import RunFile
+from webng.store.sink import Sink
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def check_free(path: str | os.PathLike[str], force: bool = False) -> None:
+    """Raise now what `RunWriter.create` would raise later."""
+    _claim(Path(path), force).release()
+
+
+def _claim(path: Path, force: bool) -> WriterLock:
+    lock = WriterLock(path)
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file. Give the name of the run file with -o, such as run.h5.")
+        if path.exists() and not force:
+            raise InputError(
+                f"{path} exists already. Continue it with `webng resume {shlex.quote(str(path))}`, "
+                "choose another name with -o, or overwrite it with --force."
+            )
+        tempfile.TemporaryFile(dir=beside(path, "new").parent).close()
+    except BaseException as error:
+        lock.release()
+        if isinstance(error, OSError):
+            raise _cannot_create(path, error) from None
+        raise
+    return lock
+
+
+def _cannot_create(path: Path, error: OSError) -> WebngError:
+    if error.errno in DISK_FULL:
+        return WebngError(f"Cannot create {path}: the disk is full. Free some space, or use -o.")
+    return InputError(
+        f"Cannot create {path}: {error.strerror}. With -o, name a file in a folder you can write to."
+    )
+
+
+class RunWriter(RunFile):
+    """A run file that grows. It reads back all that it was given, but keeps only what was committed."""
+
+    def __init__(self, path: Path, lock: WriterLock) -> None:
+        """Take over the lock. Use `create` or `reopen`."""
+        with ExitStack() as opened:
+            opened.callback(lock.release)
+            super().__init__(path)
+            self._close()
+            self._whole = True
+            with self._reporting():
+                self._sink = Sink(path)
+            opened.callback(self._sink.close)
+            self._close = weakref.finalize(self, opened.pop_all().close)
+
+    @classmethod
+    def create(cls, path: str | os.PathLike[str], header: Header, force: bool = False) -> RunWriter:
+        """Start a run file. It appears whole or not at all."""
+        path = Path(path)
+        image = layout.empty_file(header)
+        lock = _claim(path, force)
+        draft = beside(path, "new")
+        try:
+            draft.unlink(missing_ok=True)
+            with draft.open("xb") as file:
+                file.write(image)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(os.path.realpath(path))
+        except BaseException as error:
+            with suppress(OSError):
+                draft.unlink()
+            lock.release()
+            if isinstance(error, OSError):
+                raise _cannot_create(path, error) from None
+            raise
+        return cls(path, lock)
+
+    @classmethod
+    def reopen(cls, path: str | os.PathLike[str]) -> RunWriter:
+        """Carry on from the last commit."""
+        return cls(Path(path), WriterLock(Path(path)))
+
+    def append(self, summary: Summary, segments: Segments) -> None:
+        """Add an iteration. The arrays are copied."""
+        for column in layout.COLUMNS:
+            shape = (summary.segments, len(self.header.coordinates))[: 2 if column == "coordinates" else 1]
+            if getattr(segments, column).shape != shape:
+                raise ValueError(f"{column} has the shape {getattr(segments, column).shape}, not {shape}")
+        row = np.array([tuple(getattr(summary, name) for name in layout.SUMMARY.names or ())], layout.SUMMARY)
+        with self._changing():
+            for column, name in layout.SEGMENTS.items():
+                self._sink.columns[name].append(getattr(segments, column))
+            self._sink.columns[layout.ITERATIONS].append(row)
+            if self.iterations == len(self._summaries):
+                self._summaries = np.concatenate([self._summaries, np.zeros(self.iterations + 1, row.dtype)])
+            self._summaries[self.iterations] = row[0]
+            self._row_starts.append(self._row_starts[-1] + int(summary.segments))
+
+    def add_bin_set(self, bins: Bundle) -> int:
+        """Keep a set of bins, and return its index."""
+        packed = bundles.pack(bins)
+        with self._changing():
+            self._sink.columns[layout.BIN_DATA].append(packed)
+            self._sink.columns[layout.BIN_SIZES].append(np.array([len(packed)]))
+            self._bin_starts.append(self._bin_starts[-1] + len(packed))
+        return len(self._bin_starts) - 2
+
+    def commit(self, checkpoint: Bundle) -> None:
+        """Make everything appended so far durable, together with the checkpoint, or none of it."""
+        packed = bundles.pack(checkpoint)
+        with self._changing():
+            self._sink.commit(packed)
+            self._checkpoint = packed
+
+    def _rows(self, name: str, start: int, stop: int) -> NDArray[Any]:
+        with self._reporting():
+            return self._sink.columns[name].rows(start, stop)
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        """A change that was cut short leaves the columns out of step, so none may follow it."""
+        with self._reporting():
+            self._sink.check()
+            if not self._whole:
+                raise WebngError(f"A write to {self.path} was cut short. {self._intact()}")
+            self._whole = False
+            yield
+            self._whole = True
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except Superseded:
+            raise WebngError(
+                f"Another webng process has taken over {self.path}, so this one has stopped. "
+                "Run one at a time on a file."
+            ) from None
+        except OSError as error:
+            if error.errno in DISK_FULL:
+                raise WebngError(
+                    f"The disk is full. {self._intact('Free some space, then continue')}"
+                ) from None
+            if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+                raise InputError(
+                    f"Cannot write {self.path}: {error.strerror}. Resume a copy of it."
+                ) from None
+            raise WebngError(f"Cannot write {self.path}: {error}. {self._intact()}") from error
+
+    def _intact(self, mend: str = "Continue") -> str:
+        command = f"webng resume {shlex.quote(str(self.path))}"
+        return f"The run in {self.path} is intact up to its last checkpoint. {mend} with `{command}`."
