@@ -1,0 +1,132 @@
+"""The tables of a .net file, read but not yet evaluated."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from webng.errors import InputError
+from webng.model.blocks import Layout, Line
+from webng.model.expression import Linear
+from webng.model.formula import NUMBER, Formula, Parser
+from webng.model.operators import linear
+from webng.model.ratelaws import LAWS
+from webng.model.scope import Definition, read_definitions
+
+NAMED_LAW = re.compile(rf"(?:({NUMBER.pattern}) ?\* ?)?({'|'.join(LAWS)})(?: (?=[\w.])(.*)| ?\((.*)\))")
+
+
+@dataclass
+class SpeciesRow:
+    name: str
+    fixed: bool
+    amount: Formula
+    line: Line
+
+
+@dataclass(frozen=True)
+class ReactionRow:
+    """A reaction at the rate `rate`; with a named `law`, `rate` is only the factor in front of that."""
+
+    reactants: tuple[int, ...]
+    products: tuple[int, ...]
+    rate: Formula
+    law: str
+    constants: tuple[Formula, ...]
+    line: Line
+
+
+@dataclass
+class Tables:
+    parameters: dict[str, Definition]
+    functions: dict[str, Definition]
+    species: list[SpeciesRow]
+    reactions: list[ReactionRow]
+    groups: dict[str, Linear]
+
+
+def read_tables(layout: Layout, file: str) -> Tables:
+    """Read the blocks that make up a network. The rule and observable blocks of old files add nothing."""
+    for block in ("species", "reactions"):
+        if not layout[block]:
+            rules = " If it holds rules, name it .bngl." if layout["reaction rules"] else ""
+            raise InputError(f"{file} has no {block}: a network needs a `begin {block}` block.{rules}")
+    indices: dict[str, int] = {}
+    tables = Tables(
+        read_definitions(layout["parameters"], Parser),
+        read_definitions(layout["functions"], Parser),
+        [],
+        [],
+        {},
+    )
+    for line in layout["species"]:
+        with line.blamed():
+            tables.species.append(_species(line, indices))
+    _refuse_repeats(tables.species)
+    for line in layout["reactions"]:
+        with line.blamed():
+            tables.reactions.append(_reaction(line, indices))
+    for line in layout["groups"]:
+        with line.blamed():
+            name, _, members = line.body.partition(" ")
+            if not re.fullmatch(r"\w+", name) or name in tables.groups:
+                raise InputError("Each group needs a name of its own, of letters, digits and underscores.")
+            tables.groups[name] = linear(
+                *[_member(each, indices) for each in members.split(",") if each.strip()]
+            )
+    for name, definition in (*tables.parameters.items(), *tables.functions.items()):
+        if (name in tables.groups) + (name in tables.parameters) + (name in tables.functions) > 1:
+            raise definition.line.fault(
+                f"{name} names more than one parameter, function or group. Rename one."
+            )
+    return tables
+
+
+def _species(line: Line, indices: dict[str, int]) -> SpeciesRow:
+    first = line.text.split()[0]
+    number = first.lstrip("0") if first.isdigit() else str(len(indices) + 1)
+    if not number or number in indices:
+        raise InputError("Each species needs a number of its own, from 1 up.")
+    indices[number] = len(indices)
+    name, _, amount = line.body.partition(" ")
+    if not re.fullmatch(r"[$@]*[^\W\d][\w()~!.,:@$%{}=+?*-]*", name) or not amount:
+        raise InputError("Expected a species and its amount, such as `1 A() 100`.")
+    return SpeciesRow(name.replace("$", ""), "$" in name, Parser(amount).parse(), line)
+
+
+def _refuse_repeats(species: list[SpeciesRow]) -> None:
+    seen = set()
+    for row in species:
+        if row.name in seen:
+            raise row.line.fault(f"{row.name} is listed twice. Give each species one line.")
+        seen.add(row.name)
+
+
+def _reaction(line: Line, indices: dict[str, int]) -> ReactionRow:
+    text = re.sub(r" ?, ?", ",", line.text)
+    found = re.fullmatch(r"(?:\d+ )?(?:\w+ ?: )?([\d,]+) ([\d,]+) (.+)", text)
+    if not found:
+        raise InputError("Expected a number, reactants, products and a rate, such as `1 1,2 3 k`.")
+    reactants, products = (
+        tuple(_index(each, indices) for each in side.split(",") if each != "0") for side in found.group(1, 2)
+    )
+    if named := NAMED_LAW.fullmatch(found[3]):
+        written = named[3].split() if named[3] else named[4].split(",")
+        constants = tuple(Parser(each).parse() for each in written)
+        return ReactionRow(reactants, products, float(named[1] or 1), named[2], constants, line)
+    return ReactionRow(reactants, products, Parser(found[3]).parse(), "", (), line)
+
+
+def _member(text: str, indices: dict[str, int]) -> tuple[int, float]:
+    found = re.fullmatch(rf"(?:(-?{NUMBER.pattern}) ?\* ?)?(\d+)", text.strip())
+    if not found or not abs(float(found[1] or 1)) < 1e300:
+        raise InputError(
+            f"Expected species numbers with commas between, such as `1,2*3`, at `{text.strip()}`."
+        )
+    return _index(found[2], indices), float(found[1] or 1)
+
+
+def _index(number: str, indices: dict[str, int]) -> int:
+    if number.lstrip("0") not in indices:
+        raise InputError(f"There is no species number `{number}`. The species block lists {len(indices)}.")
+    return indices[number.lstrip("0")]
