@@ -22,12 +22,13 @@ BLOCKS = (
     "population maps",
     "reaction rules",
     "reactions",
+    "reactions text",
     "groups",
     "actions",
     "protocol",
 )
 SYNONYMS = {"seed species": "species", "molecules": "molecule types"}
-ACTION = re.compile(r"(?:\d+ +)?([A-Za-z_]\w*) *\((.*)\)[ ;]*")
+ACTION = re.compile(r"([A-Za-z_]\w*) ?\((.*)\)[ ;]*")
 
 
 class LineError(InputError):
@@ -41,8 +42,12 @@ class Line:
     text: str
     number: int = 0
     file: str = "model"
+    origin: Line | None = None
+    """For a line that BioNetGen wrote, the user's line that it came from."""
 
     def fault(self, message: str) -> LineError:
+        if self.origin:
+            return self.origin.fault(message)
         shown = self.text if len(self.text) <= 200 else self.text[:200] + " ..."
         shown = "".join(character if character.isprintable() else "?" for character in shown)
         where = f"{self.file}, line {self.number}" if self.number else self.file
@@ -60,8 +65,8 @@ class Line:
 
     @property
     def body(self) -> str:
-        """The statement without its leading index or label."""
-        return re.sub(r"^(?:\d+ +)?(?:\w+ *: +)?", "", self.text)
+        """The statement without its leading index or label. The 0 of `0 -> A()` is no index."""
+        return re.sub(r"^(?:\d+[.)]? (?![-<+]))?(?:\w+ ?:(?!:) ?)?", "", self.text)
 
 
 @dataclass
@@ -100,7 +105,7 @@ def read_layout(text: str, file: str, numbered: bool = True) -> Layout:
             raise line.fault(f"This block was never opened. Put `begin {name}` above its first line.")
         elif loose := re.fullmatch(r"(?i:parameter|param|par) +(.*)", line.text):
             layout.blocks.setdefault("parameters", []).append(Line(loose[1], line.number, file))
-        elif ACTION.fullmatch(line.text):
+        elif ACTION.fullmatch(line.body):
             layout.actions.append(line)
         else:
             hint = suggest(line.text, [f"`begin {each}`" for each in (*BLOCKS, "seed species", "model")])

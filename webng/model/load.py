@@ -1,44 +1,110 @@
 """Any kind of model to a network."""
 
+from __future__ import annotations
+
 import dataclasses
 import os
-import subprocess
-import tempfile
+import re
+import shlex
 from collections.abc import Mapping
-from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from webng.model.blocks import read_layout
-from webng.model.formula import BnglParser
-from webng.model.netfile import parse_net
+from webng.errors import InputError
+from webng.model.actions import Protocol, read_protocol
+from webng.model.blocks import Layout, read_layout
+from webng.model.changes import change_amounts, change_parameters
+from webng.model.expand import expand
+from webng.model.formula import NAME, BnglParser
+from webng.model.netfile import build_network
 from webng.model.network import Network
+from webng.model.pysb_models import export_bngl, import_model
 from webng.model.scope import Scope, read_definitions
+from webng.model.script import MODEL_BLOCKS
+from webng.model.tables import Tables, read_tables
 from webng.model.text import read_text
+
+if TYPE_CHECKING:
+    import pysb
 
 
 def load_model(
-    model: str | os.PathLike[str] | Network, parameters: Mapping[str, float] | None = None
+    model: str | os.PathLike[str] | pysb.Model | Network, parameters: Mapping[str, float] | None = None
 ) -> Network:
+    """Load a BNGL, .net or PySB model.
+
+    `parameters` win over the model's own values and its `setParameter` actions. The parameters, initial
+    amounts and volumes that depend on them follow.
+    """
+    settings = parameters or {}
     if isinstance(model, Network):
+        if settings:
+            raise InputError("An expanded network has no parameters left to set. Load its model again.")
         return model
-    path = Path(model)
-    source = text = read_text(path)
-    if path.suffix.lower() != ".net":
-        layout = read_layout(text, path.name)
-        scope = Scope(read_definitions(layout["parameters"], BnglParser), {})
-        values = {**(parameters or {})}
-        scope.definitions = {
-            k: dataclasses.replace(v, formula=float(values[k])) if k in values else v
-            for k, v in scope.definitions.items()
-        }
-        blocks = {name: [line.text for line in lines] for name, lines in layout.blocks.items()}
-        blocks["parameters"] = [f"{name} {scope.parameter(name)!r}" for name in scope.definitions]
-        script = Path(find_spec("bionetgen").origin).parent / "bng-linux" / "BNG2.pl"
-        with tempfile.TemporaryDirectory() as folder:
-            body = "".join(
-                f"begin {name}\n" + "\n".join(lines) + f"\nend {name}\n" for name, lines in blocks.items()
+    if isinstance(model, str | os.PathLike):
+        return _load_file(Path(os.path.expanduser(model)), settings)
+    import pysb
+
+    if not isinstance(model, pysb.Model):
+        raise InputError(f"A model is a path or a pysb.Model, not a {type(model).__name__}.")
+    name = (model.name or "").rpartition(".")[2].strip("_")
+    name = "model" if name in ("", "main", "interactive") else name
+    return _load_text(export_bngl(model), name, f"the PySB model {name}", settings, numbered=False)
+
+
+def _load_file(path: Path, settings: Mapping[str, float]) -> Network:
+    source = read_text(path)
+    if path.suffix.lower() == ".py":
+        bngl = export_bngl(import_model(source, path))
+        network = _load_text(bngl, path.stem, f"{path.name}, written as BNGL", settings, numbered=False)
+        return dataclasses.replace(network, source=source)
+    if source.lstrip().startswith("<") and "<sbml" in source:
+        files = (shlex.quote(str(each)) for each in (path, path.with_name(path.stem + "_sbml.bngl")))
+        raise InputError(
+            f"{path.name} is SBML. Convert it to BNGL, and check that its amounts are numbers of molecules:\n"
+            "    bionetgen atomize -i {} -o {}".format(*files)
+        )
+    if not re.search(r"(?im)^[^#\n]*\bbegin\b|readFile", source):
+        content = "holds no model" if source.strip() else "is empty"
+        raise InputError(f"{path.name} {content}. Give webng a .bngl file, a .net file or a PySB .py file.")
+    return _load_text(source, path.stem, path.name, settings)
+
+
+def _load_text(
+    text: str, name: str, file: str, settings: Mapping[str, float], numbered: bool = True
+) -> Network:
+    """Load BNGL or a .net file, whichever the text is."""
+    layout = read_layout(text, file, numbered)
+    expanded = bool(layout["reactions"]) or file.lower().endswith(".net")
+    protocol = read_protocol(line for line in layout.actions if not (expanded and "setOption" in line.text))
+    if expanded:
+        tables, warnings = _read_net(text, layout, protocol, settings, file), list[str]()
+    else:
+        statements = [line for block in MODEL_BLOCKS for line in layout[block]]
+        definitions = read_definitions(layout["parameters"], BnglParser)
+        definitions = change_parameters(definitions, protocol.applied, settings, statements)
+        tables, warnings = expand(layout, definitions, protocol, file)
+    change_amounts(tables, protocol.applied)
+    network = build_network(tables, name)
+    return dataclasses.replace(
+        network, source=text, warnings=(*protocol.notes(), *warnings, *network.warnings)
+    )
+
+
+def _read_net(
+    text: str, layout: Layout, protocol: Protocol, settings: Mapping[str, float], file: str
+) -> Tables:
+    """Read a .net file with new parameters. Its volumes are already multiplied in, so they cannot change."""
+    tables = read_tables(layout, file)
+    before = Scope(tables.parameters, {})
+    statements = [*layout["functions"], *layout["species"], *layout["reactions"]]
+    tables.parameters = change_parameters(tables.parameters, protocol.applied, settings, statements)
+    after = Scope(tables.parameters, {})
+    volumes = NAME.findall(" ".join(dict.fromkeys(re.findall(r"unit_conversion=(\S+)", text))))
+    for name in volumes:
+        if name in before.definitions and before.parameter(name) != after.parameter(name):
+            raise InputError(
+                f"Cannot change the volume {name} of {file}: a .net file has its volumes multiplied into its "
+                "rates. Give webng the BNGL model instead."
             )
-            Path(folder, "model.bngl").write_text(body + "generate_network({overwrite=>1})\n")
-            subprocess.run(["perl", script, "model.bngl"], cwd=folder, capture_output=True, check=True)
-            text = Path(folder, "model.net").read_text()
-    return dataclasses.replace(parse_net(text, path.stem), source=source)
+    return tables

@@ -45,17 +45,23 @@ def _resolve(formula: Formula, look_up: Callable[[str], Expression]) -> Expressi
     if not formula.arguments and name not in FUNCTIONS:
         return look_up(name)
     arguments = [_resolve(each, look_up) for each in formula.arguments]
-    if name in REDUCTIONS and arguments:
+    check_call(name, len(arguments))
+    if name in REDUCTIONS:
         total = combine(REDUCTIONS[name], arguments)
         return call("/", total, Constant(float(len(arguments)))) if name == "avg" else total
-    if name not in ARGUMENT_COUNTS and name not in REDUCTIONS and name not in Parser.levels:
-        hint = " Write ln or log10." if name == "log" else suggest(name, FUNCTIONS)
-        raise InputError(f"There is no built-in function {name}.{hint}")
-    if len(arguments) != (wanted := ARGUMENT_COUNTS.get(name, 2)):
-        raise InputError(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}.")
     if name == "rint":
         return call("floor", call("+", arguments[0], Constant(0.5)))
     return call(name, *arguments)
+
+
+def check_call(name: str, count: int) -> None:
+    """Refuse what is not an operator or a built-in function, or has the wrong number of arguments."""
+    if name not in (*ARGUMENT_COUNTS, *REDUCTIONS, *Parser.levels):
+        hint = " Write ln or log10." if name == "log" else suggest(name, FUNCTIONS)
+        raise InputError(f"There is no built-in function {name}.{hint}")
+    wanted = max(count, 1) if name in REDUCTIONS else ARGUMENT_COUNTS.get(name, 2)
+    if count != wanted:
+        raise InputError(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {count}.")
 
 
 def _measure(expression: Expression, known: dict[int, tuple[int, int]]) -> tuple[int, int]:
@@ -139,8 +145,4 @@ class Scope:
     def _look_up(self, name: str) -> Expression:
         if name in self.values:
             return self.values[name]
-        if "__FREE" in name:
-            raise InputError(
-                f"{name} is a placeholder for a fitted value. Give it one with --set {name}=VALUE."
-            )
         raise InputError(f"{name} is not defined.{suggest(name, {**self.definitions, **self.values})}")

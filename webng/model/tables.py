@@ -11,9 +11,13 @@ from webng.model.expression import Linear
 from webng.model.formula import NUMBER, Formula, Parser
 from webng.model.operators import linear
 from webng.model.ratelaws import LAWS
-from webng.model.scope import Definition, read_definitions
+from webng.model.scope import Definition, Scope, read_definitions
 
+MAX_COUNT = 2**53
+"""Above this, a double cannot tell one count from the next."""
 NAMED_LAW = re.compile(rf"(?:({NUMBER.pattern}) ?\* ?)?({'|'.join(LAWS)})(?: (?=[\w.])(.*)| ?\((.*)\))")
+SPELLED_OUT = re.compile(r"(.+?) -> (\S+(?: \+ \S+)*) (.+)")
+"""A reaction with names for numbers, as BioNetGen writes it under TextReaction."""
 
 
 @dataclass
@@ -22,6 +26,17 @@ class SpeciesRow:
     fixed: bool
     amount: Formula
     line: Line
+
+    def evaluate(self, scope: Scope) -> float:
+        """The initial amount, before rounding."""
+        with self.line.blamed():
+            amount = scope.number(self.amount, f"The initial amount of {self.name}")
+            if not 0 <= amount <= MAX_COUNT:
+                raise InputError(
+                    f"The initial amount of {self.name} is {amount:g}. It counts molecules, so it must lie "
+                    f"between 0 and {MAX_COUNT:.0e}."
+                )
+        return amount
 
 
 @dataclass(frozen=True)
@@ -62,10 +77,10 @@ def read_tables(layout: Layout, file: str) -> Tables:
     for line in layout["species"]:
         with line.blamed():
             tables.species.append(_species(line, indices))
-    _refuse_repeats(tables.species)
+    numbers = _numbers_by_name(tables.species, indices)
     for line in layout["reactions"]:
         with line.blamed():
-            tables.reactions.append(_reaction(line, indices))
+            tables.reactions.append(_reaction(line, indices, numbers))
     for line in layout["groups"]:
         with line.blamed():
             name, _, members = line.body.partition(" ")
@@ -94,17 +109,22 @@ def _species(line: Line, indices: dict[str, int]) -> SpeciesRow:
     return SpeciesRow(name.replace("$", ""), "$" in name, Parser(amount).parse(), line)
 
 
-def _refuse_repeats(species: list[SpeciesRow]) -> None:
-    seen = set()
-    for row in species:
-        if row.name in seen:
+def _numbers_by_name(species: list[SpeciesRow], indices: dict[str, int]) -> dict[str, str]:
+    numbers = {}
+    for row, number in zip(species, indices, strict=True):
+        if row.name in numbers:
             raise row.line.fault(f"{row.name} is listed twice. Give each species one line.")
-        seen.add(row.name)
+        numbers[row.name] = number
+    return numbers
 
 
-def _reaction(line: Line, indices: dict[str, int]) -> ReactionRow:
-    text = re.sub(r" ?, ?", ",", line.text)
-    found = re.fullmatch(r"(?:\d+ )?(?:\w+ ?: )?([\d,]+) ([\d,]+) (.+)", text)
+def _reaction(line: Line, indices: dict[str, int], numbers: dict[str, str]) -> ReactionRow:
+    if spelled := SPELLED_OUT.fullmatch(line.body):
+        sides = [each.replace("$", "").split(" + ") for each in spelled.group(1, 2)]
+        text = " ".join([*(",".join(numbers.get(name, name) for name in side) for side in sides), spelled[3]])
+    else:
+        text = re.sub(r" ?, ?", ",", line.text)
+    found = re.fullmatch(r"(?:\d+ )?(?:\w+ ?: ?)?([\d,]+) ([\d,]+) (.+)", text)
     if not found:
         raise InputError("Expected a number, reactants, products and a rate, such as `1 1,2 3 k`.")
     reactants, products = (
