@@ -31,7 +31,7 @@ INIT {
 }
 1;
 """
-"""Stops BNG2.pl at the first species past a limit. By itself it would finish the round, which can take days."""
+"""Stops BNG2.pl at the first species past a limit, where it would go on to the end of the round."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def find_run_network() -> Path:
 
 
 def run_bng2(bngl: str, max_species: int, max_copies: int) -> Expansion:
-    """Run BNG2.pl, in a folder of its own, on text that webng wrote. A limit leaves `LIMIT kind` in the log."""
+    """Run BNG2.pl on text that webng wrote. Meeting a limit leaves `LIMIT kind` in the log."""
     if not (perl := shutil.which("perl")):
         raise InputError(
             "BioNetGen needs Perl to expand a model, and there is no `perl` on the PATH. Install it "

@@ -1,15 +1,17 @@
 """Regions and coordinates, as users write them."""
 
+import itertools
 import re
 from typing import ClassVar
 
 from webng.arrays import Booleans, Floats, Integers
 from webng.errors import InputError
-from webng.model.evaluate import evaluate
-from webng.model.expression import Call, Constant, Expression, Linear
+from webng.model.affine import affine
+from webng.model.evaluate import describe_state, evaluate, species_read
+from webng.model.expression import Call, Linear
 from webng.model.formula import Apply, Formula, Parser
 from webng.model.network import Network, Region
-from webng.model.operators import COMPARISONS, linear
+from webng.model.operators import COMPARISONS
 from webng.model.scope import FUNCTIONS, resolve
 from webng.model.species import find_species
 from webng.model.text import plain, suggest
@@ -49,35 +51,31 @@ def parse_coordinate(name: str, network: Network) -> Linear:
     return form[0]
 
 
-def affine(expression: Expression) -> tuple[Linear, float] | None:
-    """The expression as a weighted sum of counts plus a constant, or None if it is not one."""
-    if isinstance(expression, Constant):
-        return Linear(()), expression.value
-    if isinstance(expression, Linear):
-        return expression, 0.0
-    if not isinstance(expression, Call):
-        return None
-    match expression.name, expression.arguments:
-        case "+", (left, right):
-            parts = [(1.0, left), (1.0, right)]
-        case "-", (left, right):
-            parts = [(1.0, left), (-1.0, right)]
-        case "neg", (inner,):
-            parts = [(-1.0, inner)]
-        case ("*", (Constant(factor), inner)) | ("*", (inner, Constant(factor))):
-            parts = [(factor, inner)]
-        case "/", (inner, Constant(divisor)) if divisor:
-            parts = [(1 / divisor, inner)]
-        case _:
-            return None
-    terms, offset = [], 0.0
-    for scale, part in parts:
-        if (form := affine(part)) is None:
-            return None
-        terms += [(species, scale * weight) for species, weight in form[0].terms]
-        offset += scale * form[1]
-    total = linear(*terms)
-    return (total, offset) if all(abs(value) < 1e300 for _, value in (*total.terms, (0, offset))) else None
+def check_regions(network: Network, *regions: Region) -> None:
+    """Refuse a region that holds no feasible state, and two regions that share one.
+
+    A state is feasible if its counts are whole, not negative, and obey the conservation laws. A region is
+    refused only on proof; one too intricate to decide is let through.
+    """
+    if not regions:
+        return
+    from webng.model.feasibility import StateSearch  # SciPy's solver is slow to import
+
+    search = StateSearch(network)
+    for region in regions:
+        if search.run(region.condition).empty:
+            raise InputError(
+                f"No state lies in the region `{region.text}`: {search.why_empty(region.condition)}. "
+                "Change the region, or the model's initial amounts."
+            )
+    for first, second in itertools.combinations(regions, 2):
+        both = Call("and", (first.condition, second.condition))
+        if (state := search.run(both).state) is not None:
+            shown = sorted(species_read(both), key=lambda species: (not state[species], species))
+            raise InputError(
+                f"The regions `{first.text}` and `{second.text}` overlap: both hold the state "
+                f"{describe_state(network, state, shown)}. Narrow one, so that no state is in both."
+            )
 
 
 class RegionParser(Parser):
@@ -158,11 +156,5 @@ def _look_up(name: str, network: Network) -> Linear:
         return network.observables[name]
     if (index := find_species(name, network.species)) is not None:
         return Linear(((index, 1.0),))
-    if name.removesuffix("()") in network.observables and not any(
-        each.startswith(name[:-1]) for each in network.species
-    ):
-        return network.observables[name.removesuffix("()")]
-    known = dict.fromkeys(
-        [*network.species, *network.observables] if "(" in name else [*network.observables, *network.species]
-    )
+    known = dict.fromkeys([*network.observables, *network.species])
     raise InputError(f"The model has no observable or species {name}.{suggest(name, known)}")

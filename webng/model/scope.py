@@ -81,7 +81,7 @@ class Definition:
 
 
 def read_definitions(lines: Iterable[Line], parser: type[Parser]) -> dict[str, Definition]:
-    """Read parameters or functions: `name value`, `name = value` or `name() value`. The last of a name wins."""
+    """Read `name value`, `name = value` or `name() value`. Of two with one name, the later wins."""
     definitions = {}
     for line in lines:
         with line.blamed():

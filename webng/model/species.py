@@ -12,7 +12,7 @@ MOLECULE = re.compile(r"(\w+)(?:@(\w+))?(?:\(([^()]*)\))?(?:@(\w+))?")
 
 @dataclass(frozen=True)
 class Graph:
-    """Molecules and components as labelled nodes. Edges join each component to its molecule and its partner."""
+    """Molecules and components as labelled nodes, each component joined to its molecule and its partner."""
 
     labels: list[str]
     edges: list[tuple[int, int]]
