@@ -1,1 +1,65 @@
-"""Weighted-ensemble sampling of rare events in rule-based gene networks."""
+"""Weighted-ensemble sampling of rare events in rule-based gene networks.
+
+Each command is a function of the same name. They are imported on first use, so that `webng --help` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from webng.errors import InputError, WebngError
+
+if TYPE_CHECKING:
+    from webng.analysis.intervals import Estimate
+    from webng.api.examples import example, examples
+    from webng.api.information import info
+    from webng.api.publishing import export, report, trace
+    from webng.api.runs import analyze, open_run
+    from webng.api.sampling import rate, reach, resume, run
+    from webng.api.simulation import simulate
+    from webng.api.solving import exact
+
+__all__ = [
+    "Estimate",
+    "InputError",
+    "WebngError",
+    "analyze",
+    "exact",
+    "example",
+    "examples",
+    "export",
+    "info",
+    "open_run",
+    "rate",
+    "reach",
+    "report",
+    "resume",
+    "run",
+    "simulate",
+    "trace",
+]
+
+_HOMES = {
+    "analysis.intervals": ("Estimate",),
+    "api.examples": ("example", "examples"),
+    "api.information": ("info",),
+    "api.publishing": ("export", "report", "trace"),
+    "api.runs": ("analyze", "open_run"),
+    "api.sampling": ("rate", "reach", "resume", "run"),
+    "api.simulation": ("simulate",),
+    "api.solving": ("exact",),
+}
+
+# The first import of the package `report` binds its name here, which would hide the function.
+import_module("webng.report")
+globals().pop("report", None)
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"webng.{module}"), name)
+    raise AttributeError(f"module 'webng' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

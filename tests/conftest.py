@@ -1,0 +1,67 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def bngl():
+    """The folder of example models."""
+    return Path(__file__).parent.parent / "bngl"
+
+
+@pytest.fixture
+def write_model(tmp_path):
+    """Write a BNGL file of plain species, each with an observable of its name in lower case."""
+
+    def write(seeds, rules, name="model", functions=()):
+        observables = [f"Molecules {species.lower()} {species}()" for species in seeds]
+        blocks = {
+            "seed species": [f"{species}() {count}" for species, count in seeds.items()],
+            "observables": observables,
+            "functions": functions,
+            "reaction rules": rules,
+        }
+        lines = [
+            line
+            for block, rows in blocks.items()
+            if rows
+            for line in (f"begin {block}", *rows, f"end {block}")
+        ]
+        path = tmp_path / f"{name}.bngl"
+        path.write_text("\n".join(lines) + "\n")
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def errors_off():
+    """How many standard errors an estimate from eight sub-ensembles lies from the exact value."""
+
+    def count(estimate, exact):
+        return abs(estimate.value - exact) / ((estimate.high - estimate.low) / 2 / 2.365)
+
+    return count
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Run the installed command in a scratch folder. With --json, the parsed object is in `.json`."""
+
+    def run(*words, status=0, before=()):
+        line = [*before, "webng", *map(str, words)]
+        done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        done.json = json.loads(done.stdout) if "--json" in words and not status else None
+        return done
+
+    return run

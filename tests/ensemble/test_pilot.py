@@ -1,0 +1,64 @@
+import pytest
+
+from webng import InputError
+from webng.ensemble.pilot import make_plan
+from webng.ensemble.plan import Question
+from webng.ensemble.settings import Settings
+from webng.model.load import load_model
+
+TWO_SITES = """
+begin molecule types
+  G(fast~0~1,slow~0~1)
+  P()
+end molecule types
+begin seed species
+  G(fast~0,slow~0) 1
+end seed species
+begin observables
+  Molecules p P()
+end observables
+begin reaction rules
+  G(fast~0) <-> G(fast~1) 20, 20
+  G(slow~0) <-> G(slow~1) 1e-7, 1e-6
+  G(fast~1) -> G(fast~1) + P() 40
+  P() -> 0 1
+end reaction rules
+"""
+
+
+def plan_for(path, **settings):
+    network = load_model(path)
+    return network, make_plan(network, Question("run"), Settings(seed=1, **settings), "direct", network.observables)
+
+
+def test_the_pilot_finds_the_activator_sites_that_no_observable_shows(bngl):
+    network, plan = plan_for(bngl / "exmisa.bngl")
+    assert sorted(plan.slow) == ["GeneA(s~act)", "GeneB(s~act)"]
+    assert len(plan.boosts) == 4
+    assert all("act" in network.reactions[reaction].name and factor > 100 for reaction, factor in plan.boosts)
+    assert 0.5 < plan.relaxation < 3
+
+
+def test_a_slow_site_is_found_when_every_species_of_its_gene_is_fast(tmp_path):
+    (tmp_path / "sites.bngl").write_text(TWO_SITES)
+    _, plan = plan_for(tmp_path / "sites.bngl")
+    (slow,) = plan.slow
+    assert slow.count("slow~1") == 2 or slow.count("slow~0") == 2
+    assert len(plan.boosts) == 4
+
+
+def test_nothing_is_forked_without_a_rare_reaction_or_when_forks_are_off(bngl):
+    assert not plan_for(bngl / "schlogl.bngl")[1].boosts
+    assert not plan_for(bngl / "exmisa.bngl", forks=False)[1].boosts
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1.0, 1e6])
+def test_tau_follows_the_model_s_unit_of_time(write_model, rate):
+    _, plan = plan_for(write_model({"X": 0}, [f"0 <-> X() {500 * rate}, {rate}"]))
+    assert 0.6 < plan.relaxation * rate < 1.4
+    assert 0.2 < plan.tau * rate < 1
+
+
+def test_a_model_in_which_nothing_can_happen_is_refused(write_model):
+    with pytest.raises(InputError, match="No reaction can fire"):
+        plan_for(write_model({"X": 0}, ["X() -> 0 1"]))

@@ -1,0 +1,3 @@
+from webng.cli import main
+
+main()

@@ -1,0 +1,89 @@
+"""What the user asked for: arguments, merged over a settings file."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from webng.ensemble.settings import Settings, positive
+from webng.errors import InputError
+from webng.model.text import read_text
+
+PathLike = str | os.PathLike[str]
+
+TABLES = ("regions", "set", "names")
+QUESTION = ("from", "to", "by")
+TYPOGRAPHY = str.maketrans({"\u00a0": " ", "“": '"', "”": '"', "‘": "'", "’": "'"})
+
+
+@dataclass(frozen=True)
+class Request:
+    settings: Settings = field(default_factory=Settings)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    source: str | None = None
+    target: str | None = None
+    by: float | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
+    """New names for phenotypes."""
+
+    @classmethod
+    def gather(
+        cls,
+        config: PathLike | None,
+        settings: Mapping[str, Any],
+        parameters: Mapping[str, float] | None = None,
+        source: str | None = None,
+        target: str | None = None,
+        by: float | None = None,
+    ) -> Request:
+        """Arguments that are not None win over the file, and named regions are looked up."""
+        values = {} if config is None else _read(Path(config))
+        regions, file_parameters, names = (_table(values, name, config) for name in TABLES)
+        source, target, by = (
+            _first(argument, values.pop(name, None))
+            for name, argument in zip(QUESTION, (source, target, by), strict=True)
+        )
+        for region in (source, target):
+            if region is not None and not (isinstance(region, str) and region.strip()):
+                raise InputError(f"A region must be text, such as 'x >= 100', not {region!r}.")
+        given = {name: value for name, value in settings.items() if value is not None}
+        return cls(
+            Settings.checked(values | given, (*TABLES, *QUESTION)),
+            file_parameters | dict(parameters or {}),
+            regions.get(source, source),
+            regions.get(target, target),
+            None if by is None else positive("by", by),
+            names,
+        )
+
+
+def _first(argument: Any, fallback: Any) -> Any:
+    return fallback if argument is None else argument
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        values = tomllib.loads(read_text(path).translate(TYPOGRAPHY))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Write one setting a line, as tau = 10 or engine = "direct".'
+        ) from None
+    return {name.replace("-", "_"): value for name, value in values.items()}
+
+
+def _table(values: dict[str, Any], name: str, path: PathLike | None) -> dict[Any, Any]:
+    table = values.pop(name, {})
+    kinds, example = ((int, float), "k = 0.5") if name == "set" else ((str,), 'name = "text"')
+    if not isinstance(table, dict):
+        raise InputError(f"In {path}, {name} must be a table: [{name}], then lines such as {example}.")
+    for key, value in table.items():
+        if type(value) not in kinds:
+            raise InputError(
+                f"In {path}, '{key}' under [{name}] should read like {example}. "
+                f"If it is a setting, move it above the first table."
+            )
+    return table

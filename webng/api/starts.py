@@ -1,0 +1,137 @@
+"""Where a run starts from: a model's initial state, or the ensemble and phenotypes of an earlier run."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from webng.api.request import Request
+from webng.arrays import Floats, States
+from webng.ensemble.bins import Bins
+from webng.ensemble.plan import Plan, Question
+from webng.ensemble.worker import Cores
+from webng.errors import InputError
+from webng.model.evaluate import depends_on_time
+from webng.model.expression import Linear
+from webng.model.load import load_model
+from webng.model.netfile import parse_net
+from webng.model.network import Network
+from webng.model.region import check_regions, contains, parse_region
+from webng.store.reader import RunFile
+
+HDF5_SIGNATURE = b"\x89HDF"
+
+
+def is_run_file(given: Any) -> bool:
+    if not isinstance(given, str | os.PathLike):
+        return False
+    path = Path(given)
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        return True
+    try:
+        with path.open("rb") as file:
+            return file.read(4) == HDF5_SIGNATURE
+    except OSError:
+        return False
+
+
+def network_in(run: RunFile) -> Network:
+    header = run.header
+    return replace(
+        parse_net(header.net_text, header.model_name), source=header.source, warnings=header.warnings
+    )
+
+
+def network_of(given: Any, parameters: Mapping[str, float]) -> Network:
+    """The network of a model, or of a run file."""
+    if not is_run_file(given):
+        return load_model(given, parameters)
+    if parameters:
+        raise InputError("A run file's parameters are fixed. To use --set, start from the model.")
+    with RunFile(given) as run:
+        return network_in(run)
+
+
+@dataclass
+class Start:
+    network: Network
+    question: Question
+    states: States
+    weights: Floats
+    stored: Mapping[str, Linear] = field(default_factory=dict)
+    """The first of the coordinates that the run keeps."""
+    cores: Cores | None = None
+
+    @classmethod
+    def of(cls, given: Any, mode: str, request: Request) -> Start:
+        network = network_of(given, request.parameters)
+        question = Question(
+            mode,
+            request.source if mode == "rate" else None,
+            request.target if mode != "run" else None,
+            request.by if mode == "reach" else None,
+        )
+        start = cls(network, question, np.array([network.initial], np.int64), np.ones(1), network.observables)
+        if is_run_file(given):
+            with RunFile(given) as run:
+                start._continue_from(run, request)
+        start._check()
+        return start
+
+    def _continue_from(self, run: RunFile, request: Request) -> None:
+        plan = Plan.from_json(run.header.settings)
+        self.stored = {name: Linear(tuple(map(tuple, terms))) for name, terms in plan.coordinates}
+        checkpoint = run.checkpoint()
+        if checkpoint and (self.question.source or self.question.mode == "run"):
+            self.states, self.weights = checkpoint.arrays["states"], checkpoint.arrays["weights"]
+        if plan.mode == "run":
+            self._find_phenotypes(run, request)
+
+    def _find_phenotypes(self, run: RunFile, request: Request) -> None:
+        """Take each region that is no condition for the name of a phenotype."""
+        from webng.api.runs import markov_model
+
+        faults = {}
+        ends = self.question.target, self.question.source
+        for text in filter(None, ends):
+            try:
+                parse_region(text, self.network)
+            except InputError as error:
+                faults[text] = error
+        if not faults:
+            return
+        model = markov_model(run, names=request.names)
+        bins = Bins.from_bundle(run.bin_set(int(run.summaries["bin_set"][-1])), request.settings.bin_function)
+        arriving = np.zeros((2, len(bins)), bool)
+        for label, text in enumerate(ends):
+            if text in faults:
+                if any(sign in text for sign in "<>=≤≥"):
+                    raise faults[text]
+                arriving[label, model.core_bins(text)] = True
+        if arriving.all(axis=0).any():
+            raise InputError("--from and --to name the same phenotype. Give two different ones.")
+        self.cores = Cores(bins, arriving)
+        self.question = replace(self.question, phenotypes=tuple(faults))
+
+    def _check(self) -> None:
+        question, network = self.question, self.network
+        if question.mode != "run" and question.target is None:
+            raise InputError(f"{question.mode} needs a target region: give --to, such as --to 'x >= 100'.")
+        if question.mode == "reach" and question.by is None:
+            raise InputError("reach needs a time: give --by, such as --by 100.")
+        if question.mode != "reach" and depends_on_time(network):
+            raise InputError(
+                "The model's rates depend on time(), so it has no steady state, timescales or MFPTs. "
+                "Use `webng reach` or `webng simulate`, or replace time() by a constant."
+            )
+        regions = [parse_region(text, network) for text in question.conditions]
+        check_regions(network, *regions)
+        if question.source is None and regions and contains(regions[0], self.states)[0]:
+            raise InputError(
+                f"The initial state is already in '{question.target}'. Choose another target, or other seed amounts."
+            )

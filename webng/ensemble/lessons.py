@@ -1,0 +1,124 @@
+"""What a chain on cells teaches about each kind of question: where progress lies, and where noise hurts.
+
+Each lesson rests on a chance h(x): that of making the transition from x. The estimate's error is the
+weighted sum of every segment's surprise in h, so bins should follow log h, and replicas should go where
+weight times the spread of h is largest. A wrong h costs variance, never bias.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+
+from webng import chains
+from webng.arrays import Floats, Integers
+from webng.ensemble.moves import Chain, Steps
+
+MOST_SETS = 10
+LEAST_EMPHASIS = 0.25
+
+
+@dataclass(frozen=True)
+class Lesson:
+    progress: Floats
+    """The learned coordinates of each cell, in units of log h; NaN where nothing is known."""
+    importance: Callable[[Steps], Floats]
+    """The spread of h for the bins that the steps start from, a row for each step of a sweep."""
+    log_rates: Floats
+    """Rough logarithms of the answers, to tell when learning has settled."""
+
+
+def _log(chances: Floats) -> Floats:
+    return np.log(np.where(chances > 0, chances, np.nan))
+
+
+def _with_arrival(steps: Steps) -> Floats:
+    """The cell-to-cell matrix, and a last state that keeps the arrivals. So does a cell that none left."""
+    matrix = np.vstack([steps.chances, np.zeros(steps.chances.shape[1])])
+    stuck = np.flatnonzero(~matrix.any(axis=1))
+    matrix[stuck, stuck] = 1
+    return matrix
+
+
+def _homes(weights: Floats, sets: Integers) -> list[Integers]:
+    """The likeliest cell of each set."""
+    return [np.array([np.argmax(np.where(sets == each, weights, -1))]) for each in np.unique(sets)]
+
+
+def passage_lesson(chain: Chain) -> Lesson | None:
+    """For switching times: h is the chance of arriving before a return to the label's likeliest cell."""
+    flux = np.bincount(chain.labels, chain.weights * chain.steps.chances[:, -1])
+    if not flux.all():
+        return None
+    matrix = _with_arrival(chain.steps)
+    ends = [np.concatenate(_homes(chain.weights, chain.labels)), np.array([len(matrix) - 1])]
+    chance = matrix @ chains.committors(matrix, ends)[:, 1]
+    rates = flux / np.bincount(chain.labels, chain.weights)
+    return Lesson(_log(chance[:-1, None]), lambda steps: steps.spread(chance)[1][None], np.log(rates))
+
+
+def deadline_lesson(chain: Chain, sweep: int) -> Lesson | None:
+    """For reaching by a time: h is the chance of arriving in the steps that are left."""
+    matrix = _with_arrival(chain.steps)
+    chances = [np.eye(len(matrix))[-1]]
+    for _ in range(sweep):
+        chances.append(matrix @ chances[-1])
+    if not chances[-1][chain.initial]:
+        return None
+
+    def importance(steps: Steps) -> Floats:
+        return np.array([steps.spread(chance)[1] for chance in chances[-2::-1]])
+
+    return Lesson(_log(chances[-1][:-1, None]), importance, np.log(chances[-1][[chain.initial]]))
+
+
+def spectral_lesson(chain: Chain) -> Lesson | None:
+    """For timescales: each slow process moves weight across one cut between metastable sets.
+
+    Its h is the committor across that cut, which is its eigenvector up to scale and offset but keeps its
+    relative accuracy deep inside a basin. The cuts count by their relative variance.
+    """
+    matrix, weights = chain.matrix, chain.weights[chain.connected]
+    if len(matrix) < 2:
+        return None
+    count = max(chains.good_counts(chains.slow_modes(matrix, min(MOST_SETS, len(matrix) - 1)).rates))
+    if count < 2:
+        return None
+    homes = _homes(weights, chains.memberships(matrix, count).argmax(axis=1))
+    if len(homes) < 2:
+        return None
+    committors = np.zeros((len(chain.weights) + 1, len(homes)))
+    committors[chain.connected] = matrix @ chains.committors(matrix, homes)
+    starts = chain.connected[np.concatenate(homes)]
+    flux = chain.weights[starts, None] * committors[starts]
+    sides = _cuts(flux)
+    cuts = [(committors @ side, committors @ ~side, flux[np.ix_(side, ~side)].sum()) for side in sides]
+
+    def spreads(steps: Steps) -> Floats:
+        rows = []
+        for toward, away, crossing in cuts:
+            (near, near_spread), (far, far_spread) = steps.spread(toward), steps.spread(away)
+            rows.append(np.where(near < far, near_spread, far_spread) / crossing)
+        return np.array(rows)
+
+    difficulty = spreads(chain.steps) @ chain.weights
+    emphasis = np.maximum(np.sqrt(difficulty / difficulty.max()), LEAST_EMPHASIS)
+    progress = np.column_stack([_log(toward) - _log(away) for toward, away, _ in cuts])[:-1] * emphasis
+    slowest = np.log([min(crossing for *_, crossing in cuts)])
+    return Lesson(progress, lambda steps: np.hypot.reduce(spreads(steps), axis=0)[None], slowest)
+
+
+def _cuts(flux: Floats) -> list[Floats]:
+    """The ways to part the sets in two by cutting one edge of the tree of strongest fluxes."""
+    strength = np.log(np.maximum(flux + flux.T, np.finfo(float).tiny))
+    tree = minimum_spanning_tree(1 + strength.max() - strength).toarray()
+    sides = []
+    for one, other in zip(*np.nonzero(tree), strict=True):
+        rest = tree > 0
+        rest[one, other] = False
+        parts = connected_components(rest, directed=False)[1]
+        sides.append(parts == parts[one])
+    return sides

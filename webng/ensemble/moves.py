@@ -1,0 +1,110 @@
+"""The run's recent segments as moves from point to point, and the Markov chain that they give on cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from webng import chains
+from webng.arrays import Booleans, Floats, Integers
+from webng.ensemble.records import ARRIVAL, FORKED, NO_PARENT, History
+
+TEMPER = 0.0
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Point 0 is the initial state, and the others are the ends of segments."""
+
+    coordinates: Floats
+    labels: Integers
+    start: Integers
+    end: Integers
+    arrived: Booleans
+    weight: Floats
+    """Scaled so that each bin of each iteration counts the same, which keeps one heavy replica from ruling."""
+    share: Floats
+    """The part of its replica's weight that a move carries: 1, unless there were forks."""
+
+    @classmethod
+    def recall(cls, history: History, first: int, stop: int, initial: Floats, labels: int) -> Moves:
+        """The moves from iteration `first` on. A label of `labels` or more has reached the end of its way."""
+        points, point_labels, parts = [initial], [np.zeros(1, np.uint8)], []
+        before, here = 0, 1
+        columns = ("weight", "parent", "start_bin", "label", "flags", "coordinates")
+        for segments in history.stream(columns, first, stop):
+            weight, parent, bins, label, flags, coordinates = (segments[name] for name in columns)
+            if before:
+                arrived = (flags & ARRIVAL) > 0
+                start = np.where(parent == NO_PARENT, 0, before + parent)
+                end = np.where(label < labels, here + np.arange(len(weight)), 0)
+                scaled = weight / np.bincount(bins, weight)[bins]
+                share = scaled * np.bincount(bins, (flags & FORKED) == 0)[bins]
+                scaled = scaled * np.bincount(bins, weight)[bins] ** TEMPER
+                live = (label ^ arrived) < labels
+                parts.append([array[live] for array in (start, end, arrived, scaled, share)])
+            points.append(np.array(coordinates))
+            point_labels.append(np.minimum(label, labels - 1).astype(np.uint8))
+            before, here = here, here + len(weight)
+        return cls(
+            np.concatenate(points),
+            np.concatenate(point_labels),
+            *map(np.concatenate, zip(*parts, strict=True)),
+        )
+
+    def typical(self, count: int, rng: np.random.Generator) -> Integers:
+        """Starting points, drawn about equally from every bin."""
+        chance = np.cumsum(self.weight)
+        return self.start[np.searchsorted(chance, np.sort(rng.random(count)) * chance[-1])]
+
+
+class Steps:
+    """Where the moves from each of some bins end, among cells. Arrivals end in one more cell, the last."""
+
+    def __init__(
+        self, moves: Moves, bins: Integers, bin_count: int, cells: Integers, cell_count: int
+    ) -> None:
+        """`bins` is the bin of each move's start, and `cells` the cell of each point."""
+        ends = np.where(moves.arrived, cell_count, cells[moves.end])
+        scaled = moves.weight / np.bincount(bins, moves.weight, bin_count)[bins]
+        pairs = bins.astype(np.int64) * (cell_count + 1) + ends
+        shape = bin_count, cell_count + 1
+        self.chances = np.bincount(pairs, scaled, shape[0] * shape[1]).reshape(shape)
+        self._noise = sparse.coo_array(
+            np.bincount(pairs, scaled * moves.share, shape[0] * shape[1]).reshape(shape)
+        )
+
+    def spread(self, values: Floats) -> tuple[Floats, Floats]:
+        """For each bin, the mean of `values` one step on, and its standard deviation for one replica."""
+        mean = self.chances @ values
+        rows = self._noise.row
+        deviations = np.abs(values[self._noise.col] - mean[rows])
+        largest = np.full(len(mean), np.finfo(float).tiny)
+        np.maximum.at(largest, rows, deviations)  # squared as they are, tiny deviations would underflow
+        squares = np.bincount(rows, self._noise.data * (deviations / largest[rows]) ** 2, len(mean))
+        return mean, largest * np.sqrt(squares)
+
+
+class Chain:
+    """The moves between cells. `weights` is the steady state of the `connected` cells, and 0 elsewhere."""
+
+    def __init__(self, moves: Moves, cells: Integers, labels: Integers) -> None:
+        count = len(labels)
+        starts = cells[moves.start]
+        self.labels = labels
+        self.initial = cells[0]
+        self.visits = np.bincount(starts, minlength=count)
+        self.steps = Steps(moves, starts, count, cells, count)
+        counts = np.bincount(starts.astype(np.int64) * count + cells[moves.end], moves.weight, count * count)
+        self.connected, self.matrix = connected_matrix(counts.reshape(count, count))
+        self.weights = np.zeros(count)
+        self.weights[self.connected] = chains.stationary(self.matrix)
+
+
+def connected_matrix(counts: Floats) -> tuple[Integers, Floats]:
+    """The states that all reach one another, and the transition matrix among them."""
+    connected = chains.connected_part(counts)
+    inside = counts[np.ix_(connected, connected)] if len(connected) > 1 else np.ones((1, 1))
+    return connected, inside / inside.sum(axis=1, keepdims=True)

@@ -1,0 +1,121 @@
+"""Everything that fixes how a run samples, once the pilot has filled in what the user left open."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from webng.arrays import Floats, States
+from webng.model.expression import Linear
+
+
+@dataclass(frozen=True)
+class Question:
+    """What a run is to find out. The regions are as the user wrote them."""
+
+    mode: str
+    source: str | None = None
+    target: str | None = None
+    by: float | None = None
+    phenotypes: tuple[str, ...] = ()
+    """Those of the regions that are phenotypes of an earlier run, and not conditions."""
+
+    @property
+    def conditions(self) -> list[str]:
+        """The regions that the engine can watch, the target first."""
+        return [text for text in (self.target, self.source) if text and text not in self.phenotypes]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Plain data, kept in the run file as JSON. Fields that share a name with a setting mean the same."""
+
+    mode: str
+    source: str | None
+    target: str | None
+    by: float | None
+    phenotypes: tuple[str, ...]
+    seed: int
+    engine: str
+    tau: float
+    bins: int
+    replicas: int
+    explorers: int
+    """Replicas per bin before measuring begins."""
+    ensembles: int
+    explore: int | None
+    iterations: int | None
+    precision: float | None
+    metric: str
+    learn: bool
+    reweight: bool
+    moving: bool
+    own_bins: bool
+    """Whether the user supplied the bins."""
+    coordinates: list[tuple[str, list[tuple[int, float]]]]
+    """The stored coordinates, observables first: each a name and its (species, coefficient) pairs."""
+    coords: list[str]
+    """The coordinates that the bins are on."""
+    slow: list[str]
+    """Those of `coords` that only slow reactions change."""
+    spreads: list[float]
+    """For each of `coords`, the standard deviation of its square root in the pilot."""
+    boosts: list[tuple[int, float]]
+    """The forked reactions, each with its factor."""
+    relaxation: float
+    """The time in which the observables forget a fluctuation."""
+    event_cost: float
+    segment_cost: float
+    """Nominal nanoseconds of work for each event, and for each segment besides."""
+    pilot_time: float
+    clocked: bool
+    """Whether the model depends on time."""
+    watch_interval: float = 0.0
+    """The longest time between two looks at a region; 0 when it is tested after every event."""
+
+    @property
+    def question(self) -> Question:
+        return Question(self.mode, self.source, self.target, self.by, tuple(self.phenotypes))
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _ in self.coordinates]
+
+    @property
+    def columns(self) -> list[int]:
+        """Where `coords` stand among the stored coordinates."""
+        return [self.names.index(name) for name in self.coords]
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, values: Mapping[str, Any]) -> Plan:
+        return cls(**{field.name: values[field.name] for field in fields(cls) if field.name in values})
+
+    def projection(self, species: int) -> Projection:
+        return Projection([Linear(tuple(terms)) for _, terms in self.coordinates], species)
+
+
+class Projection:
+    """States to coordinates. A sparse product, so that no row's rounding depends on the other rows."""
+
+    def __init__(self, coordinates: list[Linear], species: int) -> None:
+        matrix = np.zeros((len(coordinates), species))
+        for row, coordinate in enumerate(coordinates):
+            for index, coefficient in coordinate.terms:
+                matrix[row, index] += coefficient
+        self.matrix = matrix
+        self._used = np.flatnonzero(matrix.any(axis=0))
+        self._sparse = sparse.csr_array(matrix[:, self._used])
+
+    def exactly(self, states: States) -> Floats:
+        return np.ascontiguousarray((self._sparse @ states.T[self._used].astype(float)).T)
+
+    def __call__(self, states: States) -> Floats:
+        """The coordinates as they are stored and binned, in float32."""
+        return self.exactly(states).astype(np.float32)
