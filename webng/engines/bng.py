@@ -128,8 +128,8 @@ class BngEngine:
             species = int(gain.argmax())
             raise InputError(
                 f"The counts explode: {self._network.species[species]} has reached "
-                f"{course.states[-1, species]:,}, and at this rate of growth one segment would pass the limit "
-                f"of {MAX_EVENTS:.0e} events. Add a reaction that limits it, or simulate a shorter time."
+                f"{course.states[-1, species]:,}, and at this rate of growth one segment would pass the "
+                f"limit of {MAX_EVENTS:.0e} events. Add a reaction that checks it, or simulate less time."
             )
 
 

@@ -9,29 +9,49 @@ import tempfile
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 from webng.errors import InputError
 
-MAX_SECONDS = 600
 WHEEL_FOLDERS = {"Linux": "bng-linux", "Darwin": "bng-mac", "Windows": "bng-win"}
 GUARD = """
 package GrowthGuard;
+my ($max_species, $max_seconds, $max_copies, $suspect_copies, $suspect_seconds) = %r;
+my ($seeded, $largest, $parent) = (0, 0, getppid);
+sub stop { print "\\nLIMIT @_\\n"; exit 3 }
 INIT {
-    my $add = SpeciesList->can("add") or return;
+    my $add = SpeciesList->can("add");
     *SpeciesList::add = sub {
         my ($list, $graph) = @_;
-        my (%%copies, $most);
+        my ($most, %%copies) = (0);
         for (@{$graph->Molecules}) { my $n = ++$copies{$_->Name}; $most = $n if $n > $most }
-        my $seeding = !@{$BNGModel::GLOBAL_MODEL->RxnRules};
-        $GrowthGuard::seeded = $most if $seeding and $most > $GrowthGuard::seeded;
-        die "LIMIT species\\n" if @{$list->Array} >= %d;
-        die "LIMIT copies\\n" if $most > %d and $most > $GrowthGuard::seeded;
+        $seeded = $most if $most > $seeded and !@{$BNGModel::GLOBAL_MODEL->RxnRules};
+        $largest = $most if $most > $seeded and $most > $largest;
+        stop "species" if @{$list->Array} >= $max_species;
+        stop "copies" if $largest > $max_copies;
         goto &$add;
     };
+    $SIG{ALRM} = sub {
+        stop "seconds" if (times)[0] > $max_seconds or getppid != $parent;
+        stop "suspect" if (times)[0] > $suspect_seconds and $largest > $suspect_copies;
+        alarm 1;
+    };
+    alarm 1;
 }
 1;
 """
-"""Stops BNG2.pl at the first species past a limit, where it would go on to the end of the round."""
+"""Stops BNG2.pl as soon as it passes a limit, or loses its parent. One round of its own can take days."""
+
+
+class Growth(NamedTuple):
+    """How far a network may grow. Copies are of one molecule in one complex, and seconds are of CPU time."""
+
+    species: int = 5_000
+    seconds: int = 300
+    copies: int = 12
+    suspect_copies: int = 4
+    suspect_seconds: int = 10
+    """Matching a branched polymer takes factorial time, so it would never get as far as `copies`."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +94,7 @@ def find_run_network() -> Path:
     return Path(program)
 
 
-def run_bng2(bngl: str, max_species: int, max_copies: int) -> Expansion:
+def run_bng2(bngl: str, growth: Growth) -> Expansion:
     """Run BNG2.pl on text that webng wrote. Meeting a limit leaves `LIMIT kind` in the log."""
     if not (perl := shutil.which("perl")):
         raise InputError(
@@ -84,19 +104,15 @@ def run_bng2(bngl: str, max_species: int, max_copies: int) -> Expansion:
     home = find_bionetgen()
     with tempfile.TemporaryDirectory(prefix="webng-") as folder:
         Path(folder, "model.bngl").write_text(bngl, encoding="ascii")
-        Path(folder, "GrowthGuard.pm").write_text(GUARD % (max_species, max_copies))
-        try:
-            done = subprocess.run(
-                [perl, "-I.", "-MGrowthGuard", home / "BNG2.pl", "model.bngl"],
-                cwd=folder,
-                env=os.environ | {"BNGPATH": str(home), "LC_ALL": "C", "PERL_HASH_SEED": "0"},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                timeout=MAX_SECONDS,
-            )
-        except subprocess.TimeoutExpired:
-            return Expansion("", "LIMIT time")
+        Path(folder, "GrowthGuard.pm").write_text(GUARD % (tuple(growth),))
+        done = subprocess.run(
+            [perl, "-I.", "-MGrowthGuard", home / "BNG2.pl", "model.bngl"],
+            cwd=folder,
+            env=os.environ | {"BNGPATH": str(home), "LC_ALL": "C", "PERL_HASH_SEED": "0"},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
         net = Path(folder, "model.net")
         made = done.returncode == 0 and net.exists()
         return Expansion(

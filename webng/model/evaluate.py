@@ -15,7 +15,7 @@ from webng.model.text import listed
 def evaluate(expression: Expression, states: Integers | Floats, time: float | Floats = 0.0) -> Floats:
     """The expression's value in each row of `states`. `time` is one number, or one for each row."""
     with np.errstate(all="ignore"):
-        return np.zeros(len(states)) + _value(expression, np.asarray(states), time)
+        return np.zeros(len(states)) + _value(expression, states, time)
 
 
 def _value(expression: Expression, states: Integers | Floats, time: float | Floats) -> Floats:
@@ -87,12 +87,12 @@ def _leaves(expression: Expression) -> Iterator[Expression]:
 
 def bad_propensity(network: Network, state: Integers | Floats, time: float = 0.0) -> InputError:
     """The error that names the reaction whose propensity is negative, infinite or NaN in this state."""
-    values = propensities(network, np.asarray(state)[np.newaxis], time)[0]
+    values = propensities(network, np.array([state], dtype=float), time)[0]
     bad = np.flatnonzero(~np.isfinite(values) | (values < 0))
     index = int(bad[0] if len(bad) else np.argmax(values))
     reaction = network.reactions[index]
     used = sorted(species_read(reaction.rate) | set(reaction.reactants))
-    present = [species for species in np.flatnonzero(state) if species not in used]
+    present = [int(species) for species in np.flatnonzero(state) if species not in used]
     where = describe_state(network, state, [*used, *present])
     when = f" at time {time:g}" if depends_on_time(network) else ""
     value = "NaN" if np.isnan(values[index]) else f"{values[index]:g}"

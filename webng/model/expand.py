@@ -6,16 +6,14 @@ from collections.abc import Mapping
 
 from webng.errors import InputError
 from webng.model.actions import Limits, Protocol
-from webng.model.bionetgen import MAX_SECONDS, run_bng2
+from webng.model.bionetgen import Growth, run_bng2
 from webng.model.blocks import Layout, Line, read_layout
-from webng.model.scope import Definition, Scope
-from webng.model.script import DEFAULT_ROUNDS, FUNCTION_HEAD, Script, write_script
+from webng.model.scope import FUNCTIONS, Definition, Scope
+from webng.model.script import DEFAULT_ROUNDS, FUNCTION_HEAD, Script, variable_names, write_script
 from webng.model.tables import Tables, read_tables
 from webng.model.text import suggest
 
-MAX_SPECIES = 10_000
-MAX_COPIES = 12
-"""Of one molecule in one complex, in a model that sets no limit of its own."""
+GROWTH = Growth()
 
 
 def expand(
@@ -28,14 +26,13 @@ def expand(
     script = write_script(
         layout, definitions, {name: scope.parameter(name) for name in definitions}, protocol
     )
-    result = run_bng2(
-        "\n".join([*script.lines, ""]), MAX_SPECIES, MAX_COPIES if limits == Limits() else 10**9
-    )
+    growth = GROWTH if limits == Limits() else GROWTH._replace(copies=10**9, suspect_copies=10**9)
+    result = run_bng2("\n".join([*script.lines, ""]), growth)
     sizes = re.findall(r"^Iteration +\d+: +(\d+) species +(\d+) rxns", result.log, re.MULTILINE)
-    if limit := re.search(r"^(?:ABORT: )?LIMIT (species|copies|time)$", result.log, re.MULTILINE):
+    if limit := re.search(r"^LIMIT (\w+)$", result.log, re.MULTILINE):
         raise _too_large(limit[1], protocol, file)
     if not result.net_text:
-        raise _failure(result.log, script, definitions, file)
+        raise _failure(result.log, script, [*definitions, *variable_names(layout)], file)
     if sizes and sizes[-1][1] == "0":
         raise InputError(f"No rule of {file} matches its seed species, so it has no reactions. Check both.")
     unfinished = len(sizes) > 1 and sizes[-1][0] != sizes[-2][0]
@@ -47,10 +44,12 @@ def expand(
 
 def _too_large(kind: str, protocol: Protocol, file: str) -> InputError:
     cause = {
-        "species": f"passed the limit of {MAX_SPECIES:,} species",
-        "copies": f"passed the limit of {MAX_COPIES} copies of a molecule in one complex",
-        "rounds": f"was still growing at the limit of {DEFAULT_ROUNDS} rounds of rule application",
-        "time": f"was still growing at the limit of {MAX_SECONDS // 60} minutes",
+        "species": f"passed the limit of {GROWTH.species:,} species",
+        "seconds": f"was unfinished at the limit of {GROWTH.seconds} s of CPU time",
+        "copies": f"passed the limit of {GROWTH.copies} copies of a molecule in one complex",
+        "suspect": f"was unfinished at the limit of {GROWTH.suspect_seconds} s of CPU time for networks with "
+        f"more than {GROWTH.suspect_copies} copies of a molecule in one complex",
+        "rounds": f"was unfinished at the limit of {DEFAULT_ROUNDS} rounds of rule application",
     }[kind]
     free = " It is a network-free model, written for NFsim, and webng needs a finite network."
     return InputError(
@@ -88,17 +87,23 @@ def _remarks(log: str, layout: Layout) -> list[str]:
     return list(dict.fromkeys(remarks))[:10]
 
 
-def _failure(log: str, script: Script, definitions: Mapping[str, Definition], file: str) -> InputError:
+def _failure(log: str, script: Script, names: list[str], file: str) -> InputError:
     """BNG2.pl's first complaint, at the user's own line."""
     found = re.search(r"^(?:ERROR|ABORT): (.*?)(?:\s+at line (\d*)|\Z)", log, re.MULTILINE | re.DOTALL)
     detail = re.sub(r" at \S+\.p[ml] line \d+\.?", "", found[1] if found else log[-300:])
-    detail = re.sub(r"\brule\d+: ?", "", " ".join(detail.split()))[:400].rstrip(".") + "."
-    if unknown := re.search(r"undefined parameter (\w+)|Parameter '?(\w+)'? is referenced but not", detail):
+    detail = re.sub(r"\brule\d+: ?", "", " ".join(detail.split()))[:400].rstrip(".!") + "."
+    line = script.origins.get(int(found[2] or 0)) if found else None
+    if unknown := re.search(
+        r"(?i)undefined parameter '?(\w+)|Parameter '?(\w+)'? is referenced but not", detail
+    ):
         name = unknown[1] or unknown[2]
-        users = (line for line in script.origins.values() if re.search(rf"\b{name}\b", line.body))
-        if line := script.origins.get(int(found[2] or 0) if found else 0) or next(users, None):
-            return line.fault(f"{name} is not defined.{suggest(name, definitions)}")
-    if found and (line := script.origins.get(int(found[2] or 0))):
+        users = (each for each in script.origins.values() if re.search(rf"\b{name}\b", each.body))
+        if line := line or next(users, None):
+            hint = suggest(name, FUNCTIONS if f"{name}(" in line.body.replace("()", "") else names)
+            return line.fault(f"{name} is not defined.{' Write ln or log10.' if name == 'log' else hint}")
+    if line and re.search(r"Parameter [\d.]\S* not defined", detail):
+        return line.fault("Sat, Hill and MM take parameters, not numbers. Give each number a name.")
+    if line:
         return line.fault(f"BioNetGen cannot read this line: {detail}")
     return InputError(f"BioNetGen cannot expand {file}: {detail}")
 

@@ -19,6 +19,7 @@ from webng.model.operators import COMPARISONS, linear
 from webng.model.text import listed
 
 MOST_STEPS = 60
+GUESSES = 2_000
 LARGEST = 1e9
 """Constraints with larger numbers are left out: the solver's rounding could make them look impossible."""
 OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "==", "and": "or", "or": "and"}
@@ -159,7 +160,16 @@ class StateSearch:
                 return answer
             else:
                 decided = False
-        return Finding(empty=decided and not waiting)
+        return Finding(empty=True) if decided and not waiting else self._guess(condition)
+
+    def _guess(self, condition: Expression) -> Finding:
+        """For what is not linear: try counts of every size for the species that no law binds."""
+        bound = {species for law in self.laws for species, _ in law.form.terms}
+        free = sorted(species_read(condition) - bound)
+        states = np.tile(self.network.initial, (GUESSES, 1))
+        scales = np.linspace(1, 15, GUESSES)[:, np.newaxis]
+        states[:, free] = np.expm1(scales * np.random.default_rng(0).random((GUESSES, len(free))))
+        return Finding(next(iter(states[evaluate(condition, states) > 0.5]), None))
 
     def why_empty(self, condition: Expression) -> str:
         if self.run(condition, []).empty:

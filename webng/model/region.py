@@ -123,7 +123,7 @@ class RegionParser(Parser):
 
     def _sphere(self) -> Formula:
         """Read `name=centre, ..., radius=r)` as the sum of (name - centre)^2 <= r^2."""
-        pairs = []
+        pairs: list[tuple[Formula, Formula]] = []
         while not pairs or self.take(","):
             coordinate = self.climb(self.levels["+"])
             if not self.take("="):

@@ -105,7 +105,7 @@ class Scope:
         }
 
     def expression(self, formula: Formula) -> Expression:
-        for name in self._needed(formula):
+        for name in self.needed(formula):
             definition = self.definitions[name]
             with definition.line.blamed():
                 self.values[name] = resolve(definition.formula, self._look_up)
@@ -124,7 +124,7 @@ class Scope:
         with self.definitions[name].line.blamed():
             return self.number(name, f"The parameter {name}")
 
-    def _needed(self, formula: Formula) -> list[str]:
+    def needed(self, formula: Formula) -> list[str]:
         """The definitions that a formula rests on and that have no value yet, each after those it uses."""
         uses: dict[str, list[str]] = {}
         waiting = self._open(formula)

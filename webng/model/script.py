@@ -12,7 +12,7 @@ from webng.errors import InputError
 from webng.model.actions import Limits, Protocol
 from webng.model.blocks import Layout, Line
 from webng.model.formula import NAME, TABLE_FUNCTION, Apply, BnglParser, Formula
-from webng.model.scope import CONSTANTS, FUNCTIONS, Definition, check_call
+from webng.model.scope import CONSTANTS, FUNCTIONS, Definition, Scope, check_call
 from webng.model.text import suggest
 
 MODEL_BLOCKS = (
@@ -91,28 +91,39 @@ def _checked(line: Line) -> str:
     return text
 
 
+def variable_names(layout: Layout) -> list[str]:
+    """The names of the observables and functions."""
+    lines = [*layout["observables"], *layout["functions"]]
+    return [found[1] for line in lines if (found := re.match(r"(?:(?:Molecules|Species) )?(\w+)", line.body))]
+
+
 def _check_functions(layout: Layout, parameters: Iterable[str]) -> None:
-    """Find faults in functions now: BNG2.pl finds them late, and cannot say on which line."""
-    heads = [(FUNCTION_HEAD.fullmatch(line.body), line) for line in layout["functions"]]
-    observables = [word for line in layout["observables"] for word in line.body.split()[:2]]
-    defined = {*observables, *(head[1] for head, _ in heads if head)} - {"Molecules", "Species"}
-    for head, line in heads:
+    """Find faults in functions now. BNG2.pl cannot say on which line they are, and a cycle hangs it."""
+    defined, functions = set(variable_names(layout)), {}
+    for line in layout["functions"]:
         with line.blamed():
+            head = FUNCTION_HEAD.fullmatch(line.body)
             if not head or not NAME.fullmatch(head[1]):
                 raise InputError("Expected a function, such as `rate() = k*a`.")
-            arguments = NAME.findall(head[2] or "")
-            _check_names(BnglParser(head[3]).parse(), defined, {*parameters, *arguments, *CONSTANTS})
+            formula, arguments = BnglParser(head[3]).parse(), NAME.findall(head[2] or "")
+            used = _names_used(formula, defined, {*parameters, *arguments, *CONSTANTS})
+            functions[head[1]] = Definition(Apply("sum", tuple(used)), line)
+    Scope(functions, {}).needed(Apply("sum", tuple(functions)))
 
 
-def _check_names(formula: Formula, callables: set[str], values: set[str]) -> None:
-    stack = [formula]
+def _names_used(formula: Formula, variables: set[str], constants: set[str]) -> list[str]:
+    """The observables and functions that a formula uses. Any other name must be a constant or a built-in."""
+    stack, used = [formula], []
     while stack:
         node = stack.pop()
         if isinstance(node, Apply):
             stack.extend(node.arguments)
-            if node.name not in callables and (node.arguments or node.name in FUNCTIONS):
+            if node.name not in variables and (node.arguments or node.name in FUNCTIONS):
                 check_call(node.name, len(node.arguments))
             else:
                 stack.append(node.name)
-        elif isinstance(node, str) and node not in callables and node not in values:
-            raise InputError(f"{node} is not defined.{suggest(node, sorted(callables | values))}")
+        elif isinstance(node, str) and node not in constants:
+            if node not in variables:
+                raise InputError(f"{node} is not defined.{suggest(node, sorted(variables | constants))}")
+            used.append(node)
+    return used
