@@ -53,10 +53,12 @@ def test_a_lost_rank_ends_the_others(jobs):
 
 
 @needs_mpi
-def test_a_launcher_of_another_library_is_refused_once():
-    first, second = (
-        run([*JOBS, "interleaves"], SLURM_STEP_NUM_TASKS="2", SLURM_PROCID=rank) for rank in ("0", "1")
-    )
+@pytest.mark.parametrize(
+    ("size", "index"),
+    [("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"), ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK")],
+)
+def test_a_launcher_of_another_library_is_refused_once(size, index):
+    first, second = (run([*JOBS, "interleaves"], **{size: "2", index: rank}) for rank in ("0", "1"))
     assert first.returncode == 2
     assert "each believes it is alone" in first.stderr
     assert (second.returncode, second.stdout, second.stderr) == (0, "", "")

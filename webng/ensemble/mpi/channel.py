@@ -19,6 +19,8 @@ Layout = list[tuple[str, list[int]]]
 
 MESSAGE_BYTES = 1024
 ALIGNMENT = 64
+POLLS = 8
+"""Tests between two sleeps. One test moves a collective on by only one of its steps."""
 
 
 def layout_of(arrays: Arrays, rows: int | None = None) -> Layout:
@@ -56,15 +58,15 @@ class Channel:
         self._outgoing = np.empty(0, np.uint8)
 
     def _wait(self, requests: list[Any], moving: bool = False) -> None:
-        """MPI's own wait spins. This one sleeps for a small share of the time that it has waited so far.
+        """MPI's own wait spins. This one sleeps for a hundredth of the time that it has waited so far.
 
-        Data moves only while both ends poll, so there is no sleep when all ranks are known to be `moving` it.
+        Data moves only while both ends poll, so the sleep is short, or none, when all ranks are `moving` it.
         """
-        share, longest = (0.25, 0.05) if self._crowded else (0.01, 0.01)
+        shortest, longest = (0.002, 0.02) if self._crowded else (0.0, 0.01)
         began = time.monotonic()
-        while not self._mpi.Request.Testall(requests):
-            pause = min(longest, share * (time.monotonic() - began))
-            if moving or pause < 2e-5:
+        while not any(self._mpi.Request.Testall(requests) for _ in range(POLLS)):
+            pause = max(shortest, 0.0 if moving else min(longest, (time.monotonic() - began) / 100))
+            if pause < 2e-5:
                 os.sched_yield()
             else:
                 time.sleep(pause)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from typing import Any
 
 from webng.errors import InputError
@@ -46,6 +47,9 @@ def load_mpi() -> Any:
     """The module mpi4py.MPI, started, with as many ranks as the launcher started."""
     size = _size_and_rank()[0]
     try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise InputError(
@@ -53,8 +57,13 @@ def load_mpi() -> Any:
             f"({str(error).splitlines()[0]}). Load your cluster's MPI module, or run `pip install mpich` and "
             "use the mpirun that it brings. Without a launcher, webng uses all the cores of one machine."
         ) from None
-    if MPI.COMM_WORLD.size < size:
-        library = MPI.get_vendor()[0]
+    library = MPI.get_vendor()[0]
+    foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and library != "Open MPI"  # MPICH would abort in Init
+    if not foreign and not MPI.Is_initialized():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI execution")  # said once, below
+            MPI.Init_thread(MPI.THREAD_SERIALIZED)
+    if foreign or MPI.COMM_WORLD.size < size:
         raise InputError(
             f"The launcher started {size} ranks, but each believes it is alone: the launcher does not belong "
             f"to the MPI library that mpi4py loaded ({library}). Use that library's own mpirun, or give srun "
