@@ -110,6 +110,7 @@ class Transaction(CommittedView):
     def __init__(self, fd: int) -> None:
         super().__init__(fd)
         self._error: OSError | None = None
+        self._protected = self._size
         start = bytearray(_END_OF_FILE.stop)
         self.readinto(start)
         self._size = int.from_bytes(start[_END_OF_FILE], "little")
@@ -182,7 +183,7 @@ def _whole_pages(size: int) -> int:
 
 
 def _pieces(start: int, length: int) -> list[tuple[int, slice, slice]]:
-    """Each page that a range of bytes touches: its number, the part of the page, and the part of the range."""
+    """Each page that a range of bytes touches: its number, its part, and the part of the range."""
     pieces = []
     for number in range(start // PAGE, -(-(start + length) // PAGE) if length else 0):
         low, high = max(start, number * PAGE), min(start + length, (number + 1) * PAGE)
