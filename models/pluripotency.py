@@ -38,19 +38,19 @@ for name, protein in proteins.items():
 
 for name, (activators, repressors) in REGULATORS.items():
     sites = activators + repressors
-    gene = Monomer(f"Gene{name.capitalize()}", sites, {site: ["0", "1"] for site in sites})
-    Initial(gene(dict.fromkeys(sites, "0")), one_copy)
+    gene = Monomer(f"Gene{name.capitalize()}", sites, {site: ["u", "b"] for site in sites})
+    Initial(gene(dict.fromkeys(sites, "u")), one_copy)
 
     for site in sites:
         first, second = (proteins[each] for each in (site.split("_") if "_" in site else [site, site]))
-        Rule(f"bind_{site}_to_{name}", gene({site: "0"}) + first() + second() | gene({site: "1"}), h, f)
+        Rule(f"bind_{site}_to_{name}", gene({site: "u"}) + first() + second() | gene({site: "b"}), h, f)
 
     # A gene is on when an activator is bound and no repressor is. NANOG needs all three of its activators.
     enough = all if name == "nanog" else any
-    for states in product("01", repeat=len(sites)):
+    for states in product("ub", repeat=len(sites)):
         bound = dict(zip(sites, states, strict=True))
-        on = enough(bound[site] == "1" for site in activators) and all(
-            bound[site] == "0" for site in repressors
+        on = enough(bound[site] == "b" for site in activators) and all(
+            bound[site] == "u" for site in repressors
         )
         expression = gene(bound) >> gene(bound) + proteins[name]()
         Rule(f"express_{name}_{''.join(states)}", expression, g_on if on else g_off)

@@ -31,10 +31,10 @@ def expand(
     sizes = re.findall(r"^Iteration +\d+: +(\d+) species +(\d+) rxns", result.log, re.MULTILINE)
     if limit := re.search(r"^LIMIT (\w+)$", result.log, re.MULTILINE):
         raise _too_large(limit[1], protocol, file)
+    if len(sizes) > 1 and sizes[-1][1] == "0":
+        raise InputError(f"No rule of {file} matches its seed species, so it has no reactions. Check both.")
     if not result.net_text:
         raise _failure(result.log, script, [*definitions, *variable_names(layout)], file)
-    if sizes and sizes[-1][1] == "0":
-        raise InputError(f"No rule of {file} matches its seed species, so it has no reactions. Check both.")
     unfinished = len(sizes) > 1 and sizes[-1][0] != sizes[-2][0]
     if unfinished and limits.max_iter is None:
         raise _too_large("rounds", protocol, file)

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
+from webng.errors import InputError
 from webng.model.expression import Constant, Linear
 from webng.model.formula import Apply, Formula, Parser, names_in
-from webng.model.scope import Scope
+from webng.model.scope import MAX_TERMS, TOO_INTRICATE, Scope
 from webng.model.tables import ReactionRow, Tables
 
 SYMBOLS = {"and": "&&", "or": "||"}
@@ -57,10 +58,12 @@ class _Writer:
         self.scope, self.tables, self.prefix = scope, tables, prefix
         self.parameters: dict[float, str] = {}
         self.functions: dict[str, str] = {}
+        self.texts: dict[str, str] = {}
+        """The model's own functions, written out in full."""
 
     def reaction(self, row: ReactionRow) -> str:
-        if not row.law:  # run_network takes the falling product only of repeats that stand together
-            return f"{side(sorted(row.reactants))} {side(row.products)} {self.rate(row.rate)}"
+        if not row.law:
+            return f"{side(row.reactants)} {side(row.products)} {self.rate(row.rate)}"
         constants = " ".join(self.rate(each) for each in row.constants)
         return f"{side(row.reactants)} {side(row.products)} {row.rate!r}*{row.law} {constants}"
 
@@ -68,6 +71,13 @@ class _Writer:
         value = self.scope.expression(formula)
         if isinstance(value, Constant):
             return self.parameters.setdefault(value.value, f"{self.prefix}k{len(self.parameters) + 1}")
+        for name in Scope(self.scope.definitions, {}).needed(formula):
+            if name not in self.texts:
+                definition = self.scope.definitions[name]
+                with definition.line.blamed():
+                    self.texts[name] = self.text(definition.formula)
+                    if len(self.texts[name]) > 20 * MAX_TERMS:
+                        raise InputError(TOO_INTRICATE)
         return self.functions.setdefault(self.text(formula), f"{self.prefix}f{len(self.functions) + 1}")
 
     def text(self, formula: Formula) -> str:
@@ -78,9 +88,7 @@ class _Writer:
             return written if written[0] != "-" and "/" not in written else f"({written})"
         if not isinstance(formula, Apply) or not formula.arguments:
             name = next(names_in(formula))
-            if name in self.scope.definitions:
-                return self.text(self.scope.definitions[name].formula)
-            return name if name in self.tables.groups else "time()"
+            return self.texts.get(name, name if name in self.tables.groups else "time()")
         parts = [self.text(each) for each in formula.arguments]
         if formula.name in Parser.levels:
             return f"({parts[0]}{SYMBOLS.get(formula.name, formula.name)}{parts[1]})"

@@ -15,6 +15,10 @@ from webng.model.operators import ONE_ARGUMENT, call, combine
 from webng.model.text import suggest
 
 MAX_TERMS = 20_000
+TOO_INTRICATE = (
+    f"Written out in full, the formula has more than {MAX_TERMS:,} terms or is nested more than "
+    f"{MAX_DEPTH} deep. Write it more simply, with observables for long sums."
+)
 CONSTANTS: dict[str, Expression] = {"_pi": Constant(math.pi), "_e": Constant(math.e), "time": Time()}
 ARGUMENT_COUNTS = {**dict.fromkeys([*ONE_ARGUMENT, "rint", "neg", "not"], 1), "if": 3, "mratio": 3}
 REDUCTIONS = {"min": "min", "max": "max", "sum": "+", "avg": "+"}
@@ -29,10 +33,7 @@ def resolve(formula: Formula, look_up: Callable[[str], Expression]) -> Expressio
     except RecursionError:
         terms, depth = 0, MAX_DEPTH + 1
     if terms > MAX_TERMS or depth > MAX_DEPTH:
-        raise InputError(
-            f"Written out in full, the formula has more than {MAX_TERMS:,} terms or is nested more than "
-            f"{MAX_DEPTH} deep. Write it more simply, with observables for long sums."
-        )
+        raise InputError(TOO_INTRICATE)
     return expression
 
 

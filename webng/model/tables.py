@@ -134,7 +134,8 @@ def _reaction(line: Line, indices: dict[str, int], numbers: dict[str, str]) -> R
         written = named[3].split() if named[3] else named[4].split(",")
         constants = tuple(Parser(each).parse() for each in written)
         return ReactionRow(reactants, products, float(named[1] or 1), named[2], constants, line)
-    return ReactionRow(reactants, products, Parser(found[3]).parse(), "", (), line)
+    # run_network takes the falling product only of repeats that stand together, hence the sorting.
+    return ReactionRow(tuple(sorted(reactants)), products, Parser(found[3]).parse(), "", (), line)
 
 
 def _member(text: str, indices: dict[str, int]) -> tuple[int, float]:
