@@ -128,6 +128,11 @@ def test_a_bad_propensity_names_the_reaction_and_state(rate, words):
     assert "X() = 7" in message
 
 
+def test_a_negation_is_written_back_exactly():
+    model = network("1 3 f", "f() !x")
+    assert parse_net(model.net_text).reactions == model.reactions
+
+
 def test_a_long_chain_of_definitions_loads():
     chain = "f0() x\n" + "\n".join(f"f{n + 1}() f{n}()" for n in range(2000))
     assert network("1 3 f2000", chain).reactions == network("1 3 x").reactions

@@ -78,7 +78,9 @@ class Parser:
     def operand(self) -> Formula:
         if sign := self.take("[-+!~]"):
             inner = self.climb(self.sign_level)
-            return inner if sign == "+" else Apply("neg" if sign == "-" else "not", (inner,))
+            if sign in "!~":  # run_network has no `not`
+                return Apply("==", (inner, 0.0))
+            return inner if sign == "+" else Apply("neg", (inner,))
         if self.take(r"\("):
             inner = self.climb(0)
             self.close()
@@ -97,6 +99,8 @@ class Parser:
             return name
         if name.lower() == "tfun":
             raise InputError(TABLE_FUNCTION)
+        if name in ("neg", "not", "and", "or"):
+            raise InputError(f"There is no built-in function {name}. Write -, !, && or ||.")
         arguments = []
         if not self.take(r"\)"):
             arguments.append(self.climb(0))

@@ -92,6 +92,6 @@ class _Writer:
         parts = [self.text(each) for each in formula.arguments]
         if formula.name in Parser.levels:
             return f"({parts[0]}{SYMBOLS.get(formula.name, formula.name)}{parts[1]})"
-        if formula.name in ("neg", "not"):
-            return f"(-{parts[0]})" if formula.name == "neg" else f"({parts[0]}==0)"
+        if formula.name == "neg":
+            return f"(-{parts[0]})"
         return f"{formula.name}({','.join(parts)})"
