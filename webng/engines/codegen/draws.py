@@ -10,7 +10,16 @@ WORDS = 4
 _FRACTION = 2**52 - 1
 _ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 _GOLDEN = 0x9E3779B97F4A7C15
-_ATANH = (2.0, *(2 / (2 * n + 1) for n in range(1, 10)))
+_ATANH = (
+    2.0000000000000004,
+    0.6666666666655292,
+    0.40000000061741614,
+    0.2857141602110767,
+    0.22223434547517906,
+    0.18121934431215214,
+    0.16837659970680488,
+)
+"""The Chebyshev fit of 2 atanh(s) / s as a polynomial in s^2, for |s| up to 3 - 2 sqrt 2."""
 
 
 def _mix(word: Value) -> Value:
@@ -43,23 +52,29 @@ class Generator:
         """A multiple of 2^-52 in [0, 1)."""
         return self._one_to_two() - 1.0
 
+    def open_uniform(self) -> Value:
+        """An odd multiple of 2^-53 in (0, 1), whose logarithm is never zero and never infinite."""
+        return self._one_to_two() - (1 - 2.0**-53)
+
     def exponential(self) -> Value:
-        """-ln u, with u an odd multiple of 2^-53 in (0, 1): never zero and never infinite."""
-        return minus_log(self._one_to_two() - (1 - 2.0**-53))
+        return finish_log(*begin_log(self.open_uniform()))
 
 
-def minus_log(x: Value) -> Value:
-    """-ln x for a positive normal x, to a relative 1e-15.
-
-    With x = m 2^e and m within a factor sqrt 2 of 1, -ln x = 2 atanh s - e ln 2, where s = (1-m)/(1+m).
-    """
-    code = x.code
+def begin_log(x: Value) -> tuple[Value, Value]:
+    """e and s = (1-m)/(1+m), where x = m 2^e and m is within a factor sqrt 2 of 1."""
     shifted = x.convert("bitcast", INTEGER) + (_ONE - _ROOT_HALF)
     exponent = ((shifted >> 52) | _TWO_TO_52).convert("bitcast", FLOAT) - (2.0**52 + 1023)
     mantissa = ((shifted & _FRACTION) + _ROOT_HALF).convert("bitcast", FLOAT)
-    s = (1.0 - mantissa) / (1.0 + mantissa)
-    square = s * s
-    series = code.value(_ATANH[-1])
-    for coefficient in reversed(_ATANH[:-1]):
-        series = code.intrinsic("fmuladd", series, square, coefficient)
-    return code.intrinsic("fmuladd", series, s, exponent * -math.log(2))
+    return exponent, (1.0 - mantissa) / (1.0 + mantissa)
+
+
+def finish_log(exponent: Value, s: Value) -> Value:
+    """-ln x = 2 atanh s - e ln 2, to a relative 1e-15. The polynomial is summed in Estrin's order."""
+    code, power = s.code, s * s
+    terms = [code.value(each) for each in _ATANH]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        odd_one = terms[-1:] if len(terms) % 2 else []
+        terms = [code.intrinsic("fmuladd", high, power, low) for low, high in pairs] + odd_one
+        power = power * power
+    return code.intrinsic("fmuladd", terms[0], s, exponent * -math.log(2))

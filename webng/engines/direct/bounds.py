@@ -29,7 +29,11 @@ def _sizes(tables: Mapping[str, Sequence[float]]) -> dict[str, int]:
 
 
 class Bounds:
-    """The counts of one replica, their intervals, and the tree."""
+    """The counts of one replica, their intervals, and the tree.
+
+    `weights` holds each slot's sum, with the total just before it as slot -1. `before` holds the sum of the
+    earlier slots of the same block.
+    """
 
     def __init__(self, batch: Batch, tables: Tables) -> None:
         self.code, self.tables = batch.code, tables
@@ -37,11 +41,12 @@ class Bounds:
             batch.numbers, _sizes(tables.numbers)
         )
         sizes = {"before": tables.slots, "root": 1, "weights": tables.slots, "rates": len(tables.laws) + 1}
-        sizes |= dict.fromkeys(("counts", "lower", "upper"), tables.species + 1)
+        sizes |= dict.fromkeys(("counts", "lower", "upper", "shift"), tables.clock + 1)
         self.work = sum(sizes.values())
-        self._before, self.total, self._weights, self.rates, self.counts, self._lower, self._upper = _carve(
-            batch.work, sizes
-        ).values()
+        arrays = _carve(batch.work, sizes)
+        self._before, self._weights = arrays["before"], arrays["weights"]
+        self.total, self.rates, self.counts = arrays["root"], arrays["rates"], arrays["counts"]
+        self._lower, self._upper, self._shift = arrays["lower"], arrays["upper"], arrays["shift"]
         self.counts[tables.one] = self._upper[tables.one] = self.rates[len(tables.laws)] = 1.0
         self.span = self.code.variable(0.0), self.code.variable(0.0)
         """The times between which the bounds on time-dependent rates must hold."""
@@ -81,6 +86,28 @@ class Bounds:
             count = counts[self.table["reactant"][factor]]
             product *= count - self.table["fewer"][factor] if place else count
         return product
+
+    def load(self, state: Memory, is_first: Value) -> None:
+        """Take a replica's counts.
+
+        The tree is a function of the intervals alone. Where few differ from those that the last replica
+        left, renewing only them gives the same tree as building it anew, bit for bit.
+        """
+        code, tables = self.code, self.tables
+        cost = code.variable(0)
+        with code.count(0, tables.species) as species:
+            before = self._upper[species]
+            self.counts[species] = state[species].convert("sitofp", FLOAT)
+            self.centre(species, self.counts[species])
+            self._shift[species] = self._upper[species] - before
+            cost.set(cost.value + self._shift[species].equals(0).choose(0, self.table["cost"][species]))
+        afresh = is_first | (cost.value >= tables.indices["cost"][tables.everything])
+        with code.when(afresh):
+            self.renew(tables.everything)
+        with code.when(~afresh):
+            self._shift[tables.clock] = float(tables.timed)
+            with code.count(0, tables.clock + 1) as species, code.when(~self._shift[species].equals(0)):
+                self.renew(species)
 
     def centre(self, species: Value, count: Value) -> None:
         slack = self.code.intrinsic("floor", count * self.table["slack"][species])

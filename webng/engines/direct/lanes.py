@@ -1,34 +1,33 @@
 """The kernel for small networks: one replica per vector lane, and a new one as soon as a lane is free.
 
 Lanes never exchange anything, and all run the same instructions, so a replica's path does not depend on its
-lane or its neighbours. Groups of lanes take turns, which gives the CPU other work while a step's chain of
-sums completes.
+lane or its neighbours. A round gives every lane one event. It is split into short stages, each run on one
+vector of lanes after another, so that the CPU can overlap the vectors' chains of dependent arithmetic.
 """
 
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-from webng.engines.base import ARRIVED, TIME_UP
+from webng.engines.base import TIME_UP
 from webng.engines.codegen.builder import FLOAT, INTEGER, Memory, Value
-from webng.engines.codegen.draws import WORDS, Generator
+from webng.engines.codegen.draws import WORDS, Generator, begin_log, finish_log
 from webng.engines.direct.batch import FAULTY, FINISHED, PAUSED, UNFINISHED, Batch, Program
-from webng.engines.direct.step import Step, channels_of
+from webng.engines.direct.step import State, directions, moves_of
 from webng.model.evaluate import depends_on_time
 from webng.model.network import Network, Region
 
-WIDTH, GROUPS = int(os.environ.get("W", 8)), int(os.environ.get("G", 2))
-LANES = WIDTH * GROUPS
+LANES, WIDTH = 16, 4
 ROUNDS_PER_CALL = 2**18
-MOST_EVENT_COST = 30.0
+MOST_EVENT_COST = 35.0
+"""Nominal nanoseconds per event above which the sparse kernel is the faster."""
 
 
 def event_cost(network: Network) -> float:
-    channels = channels_of(network, {})
-    work = sum(len(change) + 2 + len(reactions) for change, reactions in channels.items())
-    return 2.0 + 0.04 * (work + len(network.species))
+    """Nominal nanoseconds per event, from a count of the instructions in a round."""
+    work = sum(4 + sum(map(len, move)) for move in moves_of(network, {}))
+    return 2.5 + 0.055 * (work + len(network.species))
 
 
 def suits_lanes(network: Network) -> bool:
@@ -39,6 +38,19 @@ def lanes_program(network: Network, regions: Sequence[Region], boosts: Mapping[i
     return Program(_Kernel(network, regions, boosts).write(), event_cost(network))
 
 
+class _Group:
+    """The vector of lanes that begins at lane `first`. Indexing it with a column reads or writes them all."""
+
+    def __init__(self, first: Value) -> None:
+        self.first = first
+
+    def __getitem__(self, column: Memory) -> Value:
+        return column.wide(WIDTH)[self.first]
+
+    def __setitem__(self, column: Memory, value: Value) -> None:
+        column.wide(WIDTH)[self.first] = value
+
+
 class _Kernel:
     def __init__(self, network: Network, regions: Sequence[Region], boosts: Mapping[int, float]) -> None:
         self.network, self.regions, self.boosts = network, regions, boosts
@@ -46,9 +58,15 @@ class _Kernel:
         self.code = code = self.batch.code
         self.counts = self._columns(FLOAT, len(network.species))
         self.words = self._columns(INTEGER, WORDS)
-        self.clock, self.duration, self.ended = self._columns(FLOAT, 3)
-        self.watch, self.row, self.reason, self.first_round = self._columns(INTEGER, 4)
-        self.busy = code.variable(0)  # one bit for each lane
+        self.moves = moves_of(network, boosts)
+        self.channels = [(each, 1.0) for move in self.moves for each in (move.forward, move.backward) if each]
+        self.channels += [([network.reactions[index]], boost) for index, boost in boosts.items()]
+        self.sums = self._columns(FLOAT, 1 + len(self.channels))  # running sums, from 0
+        self.clock, self.duration, self.wait, self.exponent, self.uniform, self.target = self._columns(
+            FLOAT, 6
+        )
+        self.watch, self.row, self.verdict, self.first_round = self._columns(INTEGER, 4)
+        self.busy, self.stopped = code.variable(0), code.variable(0)  # one bit for each lane
         self.next_row, self.round = code.variable(0), code.variable(0)
 
     def _columns(self, kind: object, count: int) -> list[Memory]:
@@ -66,66 +84,90 @@ class _Kernel:
             with code.when(self.busy.value.equals(0), rarely=True):
                 code.give(FINISHED)
             self.round.set(this_round + 1)
-            with code.count(0, GROUPS) as group:
-                busy = (self.busy.value >> group * WIDTH) & (2**WIDTH - 1)
-                with code.when(busy > 0):
-                    self.step(group * WIDTH, busy)
+            self.in_each_group(self.draw)
+            self.in_each_group(self.begin_wait, self.sum_propensities)
+            self.in_each_group(self.finish_wait, self.draw_event)
+            self.in_each_group(self.apply_event)
+            with code.when(self.stopped.value > 0, rarely=True):
+                self.replace()
         with code.count(0, LANES) as lane, code.when(((self.busy.value >> lane) & 1) > 0):
             self.batch.keep_generator(self.row[lane], [word[lane] for word in self.words])
             self.retire(lane, code.value(PAUSED), self.clock[lane], self.round.value)
         code.give(UNFINISHED)
         return str(self.batch.module)
 
-    def step(self, first: Value, busy: Value) -> None:
-        """One event in each lane of the group that begins at lane `first`."""
-
-        def load(column: Memory) -> Value:
-            return column.wide(WIDTH)[first]
-
-        def store(column: Memory, value: Value) -> None:
-            column.wide(WIDTH)[first] = value
-
-        generator = Generator([load(word) for word in self.words])
-        exponential, uniform = generator.exponential(), generator.uniform()
-        for column, word in zip(self.words, generator.words, strict=True):
-            store(column, word)
-
-        step = Step(self.code, self.network, self.boosts, [load(count) for count in self.counts])
-        negative, inside = step.is_negative(), step.is_inside(self.regions, load(self.watch))
-        sums = step.sum_propensities()
-        now, duration = load(self.clock), load(self.duration)
-        later, target = now + exponential / sums.total, uniform * sums.total
-        in_time = later < duration
-        fires = in_time & ~(negative | inside | step.faulty)
-        if self.boosts:
-            fires &= target < sums.natural
-        for species, count in step.apply_event(sums, fires.choose(target, math.inf)).items():
-            store(self.counts[species], count)
-        store(self.clock, later)
-
-        stopped = ~fires.bits() & busy
-        with self.code.when(stopped > 0, rarely=True):
-            reason = in_time.choose(step.boosted_reaction(sums, target), TIME_UP)
-            store(
-                self.reason,
-                negative.choose(FAULTY, inside.choose(ARRIVED, step.faulty.choose(FAULTY, reason))),
-            )
-            store(self.ended, (negative | inside | step.faulty).choose(now, in_time.choose(later, duration)))
-            self.replace(stopped << first)
-
-    def replace(self, lanes: Value) -> None:
-        """Retire and refill the lanes whose bits are set."""
+    def in_each_group(self, *stages: Callable[[_Group], None]) -> None:
+        """Run these stages on each vector of lanes, up to the last that is busy."""
         code = self.code
-        left = code.variable(lanes)
+        first = code.variable(0)
         with code.loop() as loop:
-            lane = code.intrinsic("cttz", left.value, flags=(True,))
-            self.retire(lane, self.reason[lane], self.ended[lane], self.round.value - 1)
-            with code.when(self.reason[lane].equals(FAULTY), rarely=True):
+            for stage in stages:
+                stage(_Group(first.value))
+            first.set(first.value + WIDTH)
+            with code.when((self.busy.value >> first.value).equals(0)):
+                loop.leave()
+
+    def draw(self, lanes: _Group) -> None:
+        """Two uniforms. The next stages turn the one in `wait` into an exponential."""
+        generator = Generator([lanes[word] for word in self.words])
+        lanes[self.wait], lanes[self.uniform] = generator.open_uniform(), generator.uniform()
+        for column, word in zip(self.words, generator.words, strict=True):
+            lanes[column] = word
+
+    def begin_wait(self, lanes: _Group) -> None:
+        lanes[self.exponent], lanes[self.wait] = begin_log(lanes[self.wait])
+
+    def finish_wait(self, lanes: _Group) -> None:
+        lanes[self.wait] = finish_log(lanes[self.exponent], lanes[self.wait])
+
+    def sum_propensities(self, lanes: _Group) -> None:
+        state = State(self.code, [lanes[count] for count in self.counts])
+        for column, total in zip(self.sums[1:], state.running_sums(self.channels), strict=True):
+            lanes[column] = total
+        lanes[self.verdict] = state.verdict(
+            self.network, self.regions, lanes[self.watch], lanes[self.sums[-1]]
+        )
+
+    def draw_event(self, lanes: _Group) -> None:
+        """Move the clock on, and set the point among the sums that picks the event: none if a lane stops."""
+        total, going = lanes[self.sums[-1]], lanes[self.verdict].equals(0)
+        later = lanes[self.clock] + going.choose(lanes[self.wait], 0.0) / going.choose(total, 1.0)
+        lanes[self.clock], target = later, lanes[self.uniform] * total
+        going &= later < lanes[self.duration]
+        if self.boosts:
+            going &= target < lanes[self.sums[-1 - len(self.boosts)]]
+        self.stopped.set(self.stopped.value | ((~going).bits() << lanes.first) & self.busy.value)
+        lanes[self.target] = going.choose(target, math.inf)
+
+    def apply_event(self, lanes: _Group) -> None:
+        sums = (lanes[column] for column in self.sums[1:])
+        for move, direction in zip(self.moves, directions(self.moves, sums, lanes[self.target]), strict=True):
+            for species, step in move.change:
+                count = self.counts[species]
+                lanes[count] = self.code.intrinsic("fmuladd", direction, step, lanes[count])
+
+    def replace(self) -> None:
+        """Retire and refill the lanes that have stopped."""
+        code = self.code
+        with code.loop() as loop:
+            lane = code.intrinsic("cttz", self.stopped.value, flags=(True,))
+            reason = self.reason(lane)
+            elapsed = reason.equals(TIME_UP).choose(self.duration[lane], self.clock[lane])
+            self.retire(lane, reason, elapsed, self.round.value - 1)
+            with code.when(reason.equals(FAULTY), rarely=True):
                 code.give(self.row[lane])
             self.refill(lane)
-            left.set(left.value & (left.value - 1))
-            with code.when(left.value.equals(0)):
+            self.stopped.set(self.stopped.value & (self.stopped.value - 1))
+            with code.when(self.stopped.value.equals(0)):
                 loop.leave()
+
+    def reason(self, lane: Value) -> Value:
+        """Why a lane stopped: its state, its time, or else the boosted reaction that it drew."""
+        target, drawn = self.uniform[lane] * self.sums[-1][lane], self.code.value(TIME_UP)
+        for reaction, column in zip(reversed(list(self.boosts)), reversed(self.sums), strict=False):
+            drawn = (target < column[lane]).choose(reaction, drawn)
+        drawn = (self.clock[lane] < self.duration[lane]).choose(drawn, TIME_UP)
+        return self.verdict[lane].equals(0).choose(drawn, self.verdict[lane])
 
     def retire(self, lane: Value, reason: Value, elapsed: Value, last_round: Value) -> None:
         """Write a lane's replica back. It had one event in each round up to `last_round`."""

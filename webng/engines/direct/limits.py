@@ -39,17 +39,17 @@ def check_growth(network: Network, driving: Integers, before: States, now: State
         species = driving[gains[row].argmax()]
         raise InputError(
             f"The counts explode: {network.species[species]} went from {before[row, species]:,} to "
-            f"{now[row, species]:,} in a time of {elapsed[row]:.4g}, and the limit is a gain of {MOST_GROWTH:,} "
-            "molecules in one segment. Add a reaction that removes it or saturates its production, or "
-            "simulate a shorter time."
+            f"{now[row, species]:,} in a time of {elapsed[row]:.4g}, and the limit is a gain of "
+            f"{MOST_GROWTH:,} molecules in one segment. Add a reaction that removes it or saturates its "
+            "production, or simulate a shorter time."
         )
 
 
 def check_events(events: Integers, elapsed: Floats) -> None:
     for row in np.flatnonzero(events > MOST_EVENTS):
         raise InputError(
-            f"One replica passed the limit of {MOST_EVENTS:.0e} events in a segment, at time {elapsed[row]:.4g}. "
-            "Simulate a shorter time, or slow down the fastest reactions."
+            f"One replica passed the limit of {MOST_EVENTS:.0e} events in a segment, at time "
+            f"{elapsed[row]:.4g}. Simulate a shorter time, or slow down the fastest reactions."
         )
 
 
@@ -66,8 +66,9 @@ def fault(network: Network, state: Integers, time: float) -> InputError:
             before[each] -= step
         return bool(before.min() >= 0 and propensities(network, before[np.newaxis], time)[0, index] > 0)
 
-    index = max(suspects, key=could_have_fired)
+    likely = [*filter(could_have_fired, suspects)] or suspects
+    named = ", or reaction ".join(f"{index + 1}, {network.reactions[index].name}" for index in likely[:3])
     return InputError(
-        f"Reaction {index + 1}, {network.reactions[index].name}, took {network.species[species]} to a count of "
-        f"{state[species]}. Make its rate law zero when there is too little of that species."
+        f"Reaction {named}, took {network.species[species]} to a count of {state[species]}. Make its rate "
+        "law zero when there is too little of that species."
     )

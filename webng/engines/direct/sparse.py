@@ -28,7 +28,7 @@ def sparse_program(network: Network, regions: Sequence[Region], boosts: Mapping[
     tables = Tables(network, regions, boosts)
     kernel = _Kernel(tables, regions, bool(boosts))
     indices, numbers = (list(itertools.chain(*each.values())) for each in (tables.indices, tables.numbers))
-    return Program(kernel.write(), 10.0 * tables.depth, kernel.bounds.work, indices, numbers)
+    return Program(kernel.write(), 10.0 + 15.0 * tables.depth, kernel.bounds.work, indices, numbers)
 
 
 class _Kernel:
@@ -67,16 +67,12 @@ class _Kernel:
 
     def load(self) -> None:
         batch, bounds, row = self.batch, self.bounds, self.row
-        with self.code.count(0, self.tables.species) as species:
-            count = batch.states[row * self.tables.species + species].convert("sitofp", FLOAT)
-            bounds.counts[species] = count
-            bounds.centre(species, count)
         self.clock.set(batch.elapsed[row])
         self.events.set(batch.events[row])
         self.windows = None
         if self.tables.timed:
             self.windows = Windows(bounds, self.clock, batch.start[row], batch.durations[row])
-        bounds.renew(self.tables.everything)
+        bounds.load(batch.states + row * self.tables.species, self.spent.value.equals(0))
 
     def retire(self) -> None:
         batch, row = self.batch, self.row

@@ -100,7 +100,10 @@ class Tables:
         leaves.append(list(range(self.leaves)))
         self._add_ragged("laws", laws)
         self._add_ragged("leaves", leaves)
-        self._add_ragged("blocks", [self._blocks_above(each) for each in leaves])
+        blocks = [self._blocks_above(each) for each in leaves]
+        self._add_ragged("blocks", blocks)
+        self.indices["cost"] = [len(a) + 3 * len(b) + 5 for a, b in zip(leaves, blocks, strict=True)]
+        # With slack, these counts could leave a rate stale, or a bound positive while its propensity is 0.
         self.numbers["slack"] = [0.0 if species in exact else SLACK for species in range(self.species)]
 
     def _blocks_above(self, leaves: Iterable[int]) -> list[int]:

@@ -11,6 +11,8 @@ FEWEST_WINDOWS = 32
 """Rates are checked at each window's start, so a segment has at least this many looks for a negative one."""
 RESOLUTION = 2.0**-50
 """The shortest window, as a fraction of the time. Over it a rate is taken to be constant."""
+LONGEST = 1e307
+"""Windows stay finite even where the duration is not, so that they can be halved."""
 
 
 class Windows:
@@ -19,8 +21,8 @@ class Windows:
     def __init__(self, bounds: Bounds, clock: Memory, start: Value, duration: Value) -> None:
         self._bounds, self._code, self._clock = bounds, bounds.code, clock
         self._start, self._duration = start, duration
-        self._longest = self._code.intrinsic("minnum", duration / FEWEST_WINDOWS, 1e300)
-        self._length = self._code.variable((self._longest < 1e300).choose(self._longest, 1.0))
+        self._longest = self._code.intrinsic("minnum", duration / FEWEST_WINDOWS, LONGEST)
+        self._length = self._code.variable((self._longest < LONGEST).choose(self._longest, 1.0))
         self.end = self._code.variable(0.0)
         self._open()
 
