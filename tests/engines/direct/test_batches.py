@@ -35,7 +35,7 @@ def mixed_batch(network, size=150, longest=1.5):
 
 
 def watching(network, kernel):
-    regions = [parse_region(text, network) for text in ("a >= 8", "b <= 12")]
+    regions = [parse_region(text, network) for text in ("a >= 6", "b <= 14")]
     return DirectEngine(network, regions, {0: 1.5, 3: 2.0}, kernel)
 
 
