@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import stdtrit
@@ -16,12 +17,41 @@ FEWEST_CARRIERS = 20
 WIDEST_PRECISION = 0.5
 MOST_DISAGREEMENT = 10.0
 LONGER = "Run longer, with `webng resume RUN --iterations N`"
+DRIFTING = f"The estimate still drifts. {LONGER}."
+
+BLOCKS = 10
+BURN_INS = (1, 3, 5)
+"""The numbers of blocks of time that are tried as burn-in."""
+FEWEST_STEPS = 40
+"""A run must last this many iterations or relaxation times, or its sub-ensembles have not parted."""
 
 
 def measured(run: RunFile) -> tuple[int, int]:
     """The first measuring iteration, and the one after the last. Measuring is always the last phase."""
     phases = run.summaries["phase"]
     return len(phases) - int((phases == MEASURE).sum()), len(phases)
+
+
+def block_edges(run: RunFile) -> list[int]:
+    """The measuring iterations, cut into blocks of time."""
+    return np.unique(np.linspace(*measured(run), BLOCKS + 1).round().astype(int)).tolist()
+
+
+def burn_in(count: int, drifting: Callable[[range], bool]) -> tuple[range, bool]:
+    """The blocks left after the shortest burn-in that ends the drift, and whether they drift all the same."""
+    if count < BLOCKS:
+        return range(count), False
+    for skipped in BURN_INS:
+        if not drifting(range(skipped, count)):
+            return range(skipped, count), False
+    return range(BURN_INS[-1], count), True
+
+
+def shortness(run: RunFile) -> list[str]:
+    first, stop = measured(run)
+    settings = run.header.settings
+    steps = (stop - first) * max(1, settings["tau"] / settings["relaxation"])
+    return [too_short(stop - first)] if steps < FEWEST_STEPS or stop - first < BLOCKS else []
 
 
 def too_short(iterations: int) -> str:
@@ -61,10 +91,12 @@ def drifts(change: float, left_out: Floats) -> bool:
     return bool(abs(change) > max(0.02, stdtrit(parts - 1, 0.9975) * error))
 
 
-def doubts(name: str, estimate: Estimate, arrivals: Floats, fluxes: Floats) -> list[str]:
+def doubts(
+    name: str, estimate: Estimate, arrivals: Floats, fluxes: Floats, fewest: float = FEWEST_CARRIERS
+) -> list[str]:
     """Reasons not to trust an estimate, from the weight of each arrival and each sub-ensemble's flux."""
     reasons = []
-    if (count := carriers(arrivals)) < FEWEST_CARRIERS:
+    if (count := carriers(arrivals)) < fewest:
         reasons.append(
             f"A few replicas (about {count:.0f}) carry most of the flux behind {name}. "
             f"{LONGER}, or run again with more --replicas."

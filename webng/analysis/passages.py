@@ -49,6 +49,16 @@ def watch_note(interval: float) -> list[str]:
     return [f"Regions were looked at every {interval:.3g} time units, so a shorter visit can go unseen."]
 
 
+def status_line(converged: bool) -> str:
+    return "Intervals are 95%. " + ("Converged." if converged else "NOT CONVERGED.")
+
+
+def efficiency_line(gain: float, efficiency: float) -> str:
+    return (
+        f"Gain over conventional simulation at equal precision: {gain:.3g}. Efficiency E: {efficiency:.3g}."
+    )
+
+
 class Printed:
     """Shows in a notebook what it shows in a terminal."""
 
@@ -116,12 +126,9 @@ class Passage(Printed):
 
     def __str__(self) -> str:
         lines = [f"{name}: {shown(estimate)}" for name, estimate in self._answers().values()]
-        lines.append("Intervals are 95%. " + ("Converged." if self.converged else "NOT CONVERGED."))
-        if self.gain is not None:
-            lines.append(
-                f"Gain over conventional simulation at equal precision: {self.gain:.3g}. "
-                f"Efficiency E: {self.efficiency:.3g}."
-            )
+        lines.append(status_line(self.converged))
+        if self.gain is not None and self.efficiency is not None:
+            lines.append(efficiency_line(self.gain, self.efficiency))
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
 

@@ -15,13 +15,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from webng import chains
-from webng.analysis.convergence import LONGER, doubts, drifts, measured, not_observed, too_short
+from webng.analysis.convergence import (
+    DRIFTING,
+    LONGER,
+    block_edges,
+    burn_in,
+    doubts,
+    drifts,
+    measured,
+    not_observed,
+    shortness,
+)
 from webng.analysis.intervals import Estimate, positive_estimate
 from webng.analysis.passages import RateResult
 from webng.arrays import Floats, Integers
@@ -30,11 +41,6 @@ from webng.ensemble.plan import Plan
 from webng.ensemble.records import ARRIVAL
 from webng.store.reader import RunFile
 
-BLOCKS = 10
-BURN_INS = (1, 3, 5)
-"""The numbers of blocks that are tried as burn-in."""
-FEWEST_STEPS = 40
-"""A run must last this many iterations or relaxation times, or its sub-ensembles have not parted."""
 UNSTEADY = 3.0
 """The factor by which the flux seen may differ from its steady-state value."""
 NAMES = ("the forward MFPT", "the backward MFPT")
@@ -54,20 +60,20 @@ class Tally:
     """For each block and label, the weight of each arrival."""
 
     @classmethod
-    def read(cls, run: RunFile, plan: Plan, first: int, stop: int) -> Tally:
+    def read(cls, run: RunFile, plan: Plan) -> Tally:
         """Where the bins kept moving, the labels stand in for them, and the estimate is the plain ratio."""
         directions = 1 if plan.source is None else 2
-        fixed = run.bin_set(int(run.summaries["bin_set"][first])).arrays["labels"]
+        edges = block_edges(run)
+        fixed = run.bin_set(int(run.summaries["bin_set"][edges[0]])).arrays["labels"]
         labels = np.arange(directions) if plan.moving else fixed
         bins, parts = len(labels), plan.ensembles
-        edges = np.unique(np.linspace(first, stop, BLOCKS + 1).round().astype(int))
         time, arrived = np.zeros((2, len(edges) - 1, parts * bins))
         moved, arrivals = [], []
         for block, (begin, end) in enumerate(pairwise(edges)):
             flat = np.zeros(parts * bins * bins)
             seen: list[list[Floats]] = [[] for _ in range(directions)]
             columns = ("weight", "start_bin", "bin", "ensemble", "flags", "duration", "label")
-            for segments in run.stream(columns, int(begin), int(end)):
+            for segments in run.stream(columns, begin, end):
                 weight, starts, ends, ensemble, flags, duration, label = (segments[name] for name in columns)
                 arriving = (flags & ARRIVAL) > 0
                 if plan.moving:
@@ -152,27 +158,15 @@ def estimate_rates(run: RunFile) -> RateResult:
     plan = Plan.from_json(run.header.settings)
     first, stop = measured(run)
     estimates: list[Estimate | None] = [None, None]
-    reasons = []
-    if stop - first < FEWEST_STEPS and (stop - first) * plan.tau < FEWEST_STEPS * plan.relaxation:
-        reasons.append(too_short(stop - first))
+    reasons = shortness(run)
     if stop > first:
-        tally = Tally.read(run, plan, first, stop)
-        burn_in = _burn_in(tally)
-        if burn_in is None:
-            reasons.append(f"The estimate still drifts. {LONGER}.")
-        blocks = range(BURN_INS[-1] if burn_in is None else burn_in, len(tally.moved))
+        tally = Tally.read(run, plan)
+        blocks, drifting = burn_in(len(tally.moved), partial(_drifting, tally))
+        reasons += [DRIFTING] if drifting else []
         for label, (estimate, more) in enumerate(_judged(tally, blocks, plan)):
             estimates[label] = estimate
             reasons += more
     return RateResult.of(run, reasons, mfpt_forward=estimates[0], mfpt_backward=estimates[1])
-
-
-def _burn_in(tally: Tally) -> int | None:
-    """The fewest blocks after which the estimate no longer drifts; None if it always does."""
-    count = len(tally.moved)
-    if count < BLOCKS:
-        return 0
-    return next((blocks for blocks in BURN_INS if not _drifting(tally, range(blocks, count))), None)
 
 
 def _judged(tally: Tally, blocks: range, plan: Plan) -> Iterator[tuple[Estimate | None, list[str]]]:
@@ -202,7 +196,7 @@ def rate_history(run: RunFile) -> list[tuple[int, list[Estimate | None]]]:
     first, stop = measured(run)
     if first == stop:
         return []
-    tally = Tally.read(run, Plan.from_json(run.header.settings), first, stop)
+    tally = Tally.read(run, Plan.from_json(run.header.settings))
     history = []
     for blocks in range(1, len(tally.moved) + 1):
         values, left_out = _jackknife(tally.units(range(blocks)))

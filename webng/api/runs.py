@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from webng.analysis.convergence import measured, too_short
+from webng.analysis.estimation import analyze_run
 from webng.analysis.intervals import Estimate
+from webng.analysis.markov import MarkovModel
 from webng.analysis.passages import Printed, RateResult, ReachResult, run_warnings, simulated_time
+from webng.analysis.phenotypes import Phenotype
 from webng.analysis.rates import estimate_rates
 from webng.analysis.reach import estimate_reach
 from webng.api.request import PathLike
@@ -17,9 +20,6 @@ from webng.arrays import Floats, Integers
 from webng.ensemble.stopping import Verdict
 from webng.errors import InputError, WebngError
 from webng.store.reader import RunFile
-
-if TYPE_CHECKING:
-    from webng.analysis.markov import MarkovModel, Phenotype
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,8 +122,6 @@ def markov_model(
     names: Mapping[str, str] | None = None,
     threshold: bool = False,
 ) -> MarkovModel:
-    from webng.analysis.markov import analyze_run
-
     model = analyze_run(run, phenotypes, threshold=threshold)
     return model.rename(names) if names else model
 

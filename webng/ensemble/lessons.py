@@ -84,12 +84,11 @@ def spectral_lesson(chain: Chain) -> Lesson | None:
     matrix, weights = chain.matrix, chain.weights[chain.connected]
     if len(matrix) < 2:
         return None
-    count = max(chains.good_counts(chains.slow_modes(matrix, min(MOST_SETS, len(matrix) - 1)).rates))
+    modes = chains.slow_modes(matrix, weights, MOST_SETS)
+    count = chains.good_counts(modes.per_step())[0]
     if count < 2:
         return None
-    homes = _homes(weights, chains.memberships(matrix, count).argmax(axis=1))
-    if len(homes) < 2:
-        return None
+    homes = list(chains.metastable_sets(modes, weights, count).homes[:, None])
     committors = np.zeros((len(chain.weights) + 1, len(homes)))
     committors[chain.connected] = matrix @ chains.committors(matrix, homes)
     starts = chain.connected[np.concatenate(homes)]

@@ -13,7 +13,7 @@ class Reaction:
     """One reaction channel.
 
     The propensity is `rate` times the falling product x(x-1)... over `reactants`, in which a species
-    stands once per molecule. A reactant that the rate law already accounts for (Sat, Hill, MM) is left
+    stands once per molecule. A reactant that the rate law itself accounts for is left
     out. `change` holds the non-zero net changes as (species, step) pairs, without fixed species.
     """
 
