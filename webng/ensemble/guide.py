@@ -31,7 +31,10 @@ class Guide:
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.neural_network import MLPRegressor
 
-        centre, size = points.mean(axis=0), max(points.std(axis=0).max(), 1e-6)
+        centre, size = (
+            points.mean(axis=0),
+            np.maximum(points.std(axis=0), np.median(points.std(axis=0)) + 1e-6),
+        )
         level, spread = values.mean(axis=0), max(values.std(axis=0).max(), 1e-6)
         wanted = (values - level) / spread
         network = MLPRegressor(
@@ -45,7 +48,7 @@ class Guide:
             warnings.simplefilter("ignore", ConvergenceWarning)
             network.fit((points - centre) / size, wanted if wanted.shape[1] > 1 else wanted[:, 0])
         layers = [np.vstack(pair) for pair in zip(network.coefs_, network.intercepts_, strict=True)]
-        layers[0][:-1] /= size
+        layers[0][:-1] /= size[:, None]
         layers[0][-1] -= centre @ layers[0][:-1]
         layers[-1] *= spread
         layers[-1][-1] += level

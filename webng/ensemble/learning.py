@@ -27,7 +27,7 @@ MOVES_PER_CELL = 100
 FEWEST_VISITS = 8
 """A cell with fewer moves out of it is not fitted."""
 CANDIDATES_PER_NODE = 20
-PROGRESS_UNIT = 4.0
+PROGRESS_UNIT = 1.5
 """A change of this much in log h is as far as the whole range of a plain coordinate."""
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,6 @@ from scipy import sparse
 from webng import chains
 from webng.arrays import Booleans, Floats, Integers
 from webng.ensemble.records import ARRIVAL, FORKED, NO_PARENT, History
-
-TEMPER = 0.0
 
 
 @dataclass(frozen=True)
@@ -24,39 +23,58 @@ class Moves:
     end: Integers
     arrived: Booleans
     weight: Floats
-    """Scaled so that each bin of each iteration counts the same, which keeps one heavy replica from ruling."""
+    presence: Floats
+    """The weight, scaled so that each bin of each iteration counts the same."""
     share: Floats
     """The part of its replica's weight that a move carries: 1, unless there were forks."""
+    period: Integers
+    """Weights are compared only within one period, so that no heavy replica or stale weight rules."""
 
     @classmethod
-    def recall(cls, history: History, first: int, stop: int, initial: Floats, labels: int) -> Moves:
-        """The moves from iteration `first` on. A label of `labels` or more has reached the end of its way."""
+    def recall(
+        cls, history: History, spans: Sequence[range], initial: Floats, labels: int, period: int
+    ) -> Moves:
+        """The moves in spans of iterations, in periods of that length. A label of `labels` has no way left to go."""
         points, point_labels, parts = [initial], [np.zeros(1, np.uint8)], []
-        before, here = 0, 1
+        here = 1
         columns = ("weight", "parent", "start_bin", "label", "flags", "coordinates")
-        for segments in history.stream(columns, first, stop):
-            weight, parent, bins, label, flags, coordinates = (segments[name] for name in columns)
-            if before:
-                arrived = (flags & ARRIVAL) > 0
-                start = np.where(parent == NO_PARENT, 0, before + parent)
-                end = np.where(label < labels, here + np.arange(len(weight)), 0)
-                scaled = weight / np.bincount(bins, weight)[bins]
-                share = scaled * np.bincount(bins, (flags & FORKED) == 0)[bins]
-                scaled = scaled * np.bincount(bins, weight)[bins] ** TEMPER
-                live = (label ^ arrived) < labels
-                parts.append([array[live] for array in (start, end, arrived, scaled, share)])
-            points.append(np.array(coordinates))
-            point_labels.append(np.minimum(label, labels - 1).astype(np.uint8))
-            before, here = here, here + len(weight)
+        for span in spans:
+            before = 0
+            for segments in history.stream(columns, span.start, span.stop):
+                weight, parent, bins, label, flags, coordinates = (segments[name] for name in columns)
+                if before:
+                    arrived = (flags & ARRIVAL) > 0
+                    start = np.where(parent == NO_PARENT, 0, before + parent)
+                    end = np.where(label < labels, here + np.arange(len(weight)), 0)
+                    presence = weight / np.bincount(bins, weight)[bins]
+                    share = presence * np.bincount(bins, (flags & FORKED) == 0)[bins]
+                    periods = np.full(len(weight), len(parts) // period)
+                    live = (label ^ arrived) < labels
+                    parts.append(
+                        [array[live] for array in (start, end, arrived, weight, presence, share, periods)]
+                    )
+                points.append(np.array(coordinates))
+                point_labels.append(np.minimum(label, labels - 1).astype(np.uint8))
+                before, here = here, here + len(weight)
         return cls(
             np.concatenate(points),
             np.concatenate(point_labels),
             *map(np.concatenate, zip(*parts, strict=True)),
         )
 
+    def chances(self, starts: Integers) -> Floats:
+        """Each move's chance among those from the same cell, given the cell that each starts in."""
+        groups = starts.astype(np.int64) * (self.period[-1] + 1) + self.period
+        scaled = (
+            self.weight
+            / np.bincount(groups, self.weight)[groups]
+            * np.bincount(groups, self.presence)[groups]
+        )
+        return scaled / np.bincount(starts, scaled)[starts]
+
     def typical(self, count: int, rng: np.random.Generator) -> Integers:
         """Starting points, drawn about equally from every bin."""
-        chance = np.cumsum(self.weight)
+        chance = np.cumsum(self.presence)
         return self.start[np.searchsorted(chance, np.sort(rng.random(count)) * chance[-1])]
 
 
@@ -68,7 +86,7 @@ class Steps:
     ) -> None:
         """`bins` is the bin of each move's start, and `cells` the cell of each point."""
         ends = np.where(moves.arrived, cell_count, cells[moves.end])
-        scaled = moves.weight / np.bincount(bins, moves.weight, bin_count)[bins]
+        scaled = moves.chances(bins)
         pairs = bins.astype(np.int64) * (cell_count + 1) + ends
         shape = bin_count, cell_count + 1
         self.chances = np.bincount(pairs, scaled, shape[0] * shape[1]).reshape(shape)
@@ -97,7 +115,9 @@ class Chain:
         self.initial = cells[0]
         self.visits = np.bincount(starts, minlength=count)
         self.steps = Steps(moves, starts, count, cells, count)
-        counts = np.bincount(starts.astype(np.int64) * count + cells[moves.end], moves.weight, count * count)
+        counts = np.bincount(
+            starts.astype(np.int64) * count + cells[moves.end], moves.chances(starts), count * count
+        )
         self.connected, self.matrix = connected_matrix(counts.reshape(count, count))
         self.weights = np.zeros(count)
         self.weights[self.connected] = chains.stationary(self.matrix)

@@ -85,12 +85,11 @@ def make_plan(
 def _tau(question: Question, given: float | None, relaxation: float, cost_per_time: float) -> float:
     """A fraction of the relaxation time, so that replicas are split before they slide back downhill.
 
-    Where such a segment would cost less than its bookkeeping, it is lengthened, though not beyond two
-    relaxation times. A deadline is divided into whole steps.
+    A Markov model gains from a longer lag, and so does a segment that costs less than its bookkeeping.
+    A deadline is divided into whole steps.
     """
-    fraction = 0.5 if question.mode == "run" else 0.25
-    worthwhile = min(2 * relaxation, SEGMENT_COST / cost_per_time if cost_per_time else math.inf)
-    tau = given or float(f"{max(fraction * relaxation, worthwhile):.2g}")
+    cheap = cost_per_time * relaxation / 4 < SEGMENT_COST
+    tau = given or float(f"{relaxation / (2 if question.mode == 'run' or cheap else 5):.2g}")
     if question.by is None:
         return tau
     steps = math.ceil(question.by / tau - 1e-9)

@@ -8,9 +8,6 @@ from webng.jit import jit
 LIGHTEST = 1e-270
 """No replica is split or forked below this weight, which keeps all weights far above underflow."""
 
-EVEN_SHARE = 0.25
-"""The share of replicas that is spread evenly over the bins, in case the learned importance is wrong."""
-
 
 def even_targets(totals: Floats, replicas: int) -> Integers:
     """`replicas` in each bin, dealt among the sub-ensembles. `totals` is weight by sub-ensemble and bin."""
@@ -19,12 +16,15 @@ def even_targets(totals: Floats, replicas: int) -> Integers:
     return _feasible(totals, replicas // ensembles + (turn < replicas % ensembles))
 
 
-def best_targets(totals: Floats, replicas: int, importance: Floats, labels: Integers) -> Integers:
+def best_targets(
+    totals: Floats, replicas: int, importance: Floats, labels: Integers, even_share: float
+) -> Integers:
     """As many replicas in all as `even_targets` gives a full ensemble, placed where they cut variance most.
 
     A bin of weight W whose n replicas each change the estimate with standard deviation v adds W²v²/n to
     its variance, and the sum over bins is least when n is proportional to Wv. Each label's bins serve
-    an estimate of their own, so each label keeps its share.
+    an estimate of their own, so each label keeps its share. `even_share` of the replicas are spread evenly,
+    in case the importance is wrong.
     """
     targets = np.zeros(totals.shape)
     for label in np.unique(labels):
@@ -32,7 +32,7 @@ def best_targets(totals: Floats, replicas: int, importance: Floats, labels: Inte
         even = _shares((totals[:, own] > 0).astype(float))
         best = _shares(totals[:, own] * importance[own])
         best = np.where(best.any(axis=1, keepdims=True), best, even)
-        targets[:, own] = (EVEN_SHARE * even + (1 - EVEN_SHARE) * best) * own.sum() * replicas / len(totals)
+        targets[:, own] = (even_share * even + (1 - even_share) * best) * own.sum() * replicas / len(totals)
     return _feasible(totals, np.rint(targets))
 
 

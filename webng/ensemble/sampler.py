@@ -8,7 +8,7 @@ from webng.ensemble import keys
 from webng.ensemble.bins import Bins
 from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan
-from webng.ensemble.records import History, Segments, Summary
+from webng.ensemble.records import MEASURE, History, Segments, Summary
 from webng.ensemble.replicas import Replicas
 from webng.ensemble.resample import LIGHTEST, best_targets, even_targets, resample
 from webng.ensemble.team import Team, in_order
@@ -16,6 +16,7 @@ from webng.ensemble.worker import PROPAGATE, bins_order
 from webng.errors import WebngError
 
 WEIGHT_TOLERANCE = 1e-12
+EVEN_WHEN_LEARNING, EVEN_WHEN_MEASURING = 0.6, 0.3
 
 
 class Sampler:
@@ -46,9 +47,9 @@ class Sampler:
         self.replicas = self.origin.copied(ensembles)
         self.step = 0
 
-    def iterate(self, phase: int, replicas_per_bin: int) -> Summary:
+    def iterate(self, phase: int) -> Summary:
         plan = self.plan
-        before = self._resampled(replicas_per_bin)
+        before = self._resampled(phase)
         count = len(before)
         streams = keys.draw_keys(keys.generator(plan.seed, keys.PROPAGATE, self.iteration), count)
         clocks = np.full(count, self.step * plan.tau)
@@ -81,7 +82,8 @@ class Sampler:
         self.breaches += int(breaches.sum())
         return summary
 
-    def _resampled(self, replicas_per_bin: int) -> Replicas:
+    def _resampled(self, phase: int) -> Replicas:
+        replicas_per_bin = self.plan.replicas if phase == MEASURE else self.plan.explorers
         replicas, bins = self.replicas, self.bins
         cells = replicas.ensembles.astype(np.int64) * len(bins) + replicas.bins
         shape = int(replicas.ensembles.max()) + 1, len(bins)
@@ -89,8 +91,9 @@ class Sampler:
         if bins.importance is None:
             targets = even_targets(totals, replicas_per_bin)
         else:
+            even_share = EVEN_WHEN_MEASURING if phase == MEASURE else EVEN_WHEN_LEARNING
             importance = bins.importance[self.step % len(bins.importance)]
-            targets = best_targets(totals, replicas_per_bin, importance, bins.labels)
+            targets = best_targets(totals, replicas_per_bin, importance, bins.labels, even_share)
         resting = bins.labels >= self.mode.labels
         targets[:, resting] = np.minimum(targets[:, resting], 1)
         offsets = keys.generator(self.plan.seed, keys.RESAMPLE, self.iteration).random(totals.size)

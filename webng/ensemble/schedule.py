@@ -27,6 +27,7 @@ SETTLED = 0.7
 """Learning ends when a round changes the logarithm of no rate by more than this."""
 MOST_RECALLED = 800_000
 """About the most segments that one round of learning reads back."""
+PERIODS = 6
 
 
 @dataclass
@@ -85,9 +86,7 @@ class Schedule:
         overrun = EXPLORING_OVERRUN if at.phase == EXPLORE and not self.plan.clocked else 1
         if self.mode.sweep and sampler.step == overrun * self.mode.sweep:
             sampler.start_again(self.plan.ensembles if at.phase == MEASURE else 1)
-        summary = sampler.iterate(
-            at.phase, self.plan.replicas if at.phase == MEASURE else self.plan.explorers
-        )
+        summary = sampler.iterate(at.phase)
         at.work += 1e-9 * (summary.events * self.plan.event_cost + summary.segments * self.plan.segment_cost)
         at.segments += summary.segments
         return summary
@@ -107,13 +106,12 @@ class Schedule:
     def _study(self, first: int) -> Study | None:
         """What the iterations from `first` on teach, if there are any."""
         sampler, at = self.sampler, self.at
-        per_iteration = max(1, at.segments // max(1, sampler.iteration - at.began))
-        first = max(first, sampler.iteration - max(self.mode.sweep or 10, MOST_RECALLED // per_iteration))
         if sampler.iteration - first < 2:
             return None
-        moves = Moves.recall(
-            sampler.history, first, sampler.iteration, sampler.origin.coordinates, self.mode.labels
-        )
+        room = MOST_RECALLED // max(1, at.segments // max(1, sampler.iteration - at.began))
+        spans = _spans(range(first, sampler.iteration), room, self.mode.sweep)
+        period = 1 if self.mode.sweep else math.ceil(sum(len(span) - 1 for span in spans) / PERIODS)
+        moves = Moves.recall(sampler.history, spans, sampler.origin.coordinates, self.mode.labels, period)
         if not len(moves.start):
             return None
         space = (
@@ -171,6 +169,8 @@ class Schedule:
     def _end_round(self) -> None:
         sampler, at = self.sampler, self.at
         study = self._study(at.recall_from)
+        if self.mode.seeks_target and at.log_rates and not (study and study.lesson):
+            study, at.log_rates = self._study(0), []  # these bins lost the way: learn from all, and go on
         if self.plan.reweight and not self.mode.sweep:
             first = at.began + (sampler.iteration - at.began) // 4
             steady = steady_weights(sampler.history, first, sampler.iteration, sampler.bins.labels)
@@ -215,3 +215,14 @@ class Schedule:
             at.precision, at.looked_at = math.inf if verdict.precision is None else verdict.precision, done
         at.due = at.began + math.ceil(growth * done)
         at.finished = growth == 1
+
+
+def _spans(iterations: range, room: int, sweep: int | None) -> list[range]:
+    """About `room` of the iterations: the last whole sweep, or stretches spread evenly over them all."""
+    if len(iterations) <= room:
+        return [iterations]
+    if sweep:
+        return [iterations[-max(room, sweep) :]]
+    length = max(2, room // PERIODS)
+    ends = np.unique(np.linspace(iterations.start, iterations.stop, PERIODS + 1)[1:].astype(int))
+    return [range(end - length, end) for end in ends if end - length >= iterations.start]

@@ -13,8 +13,8 @@ from webng.ensemble.plan import Plan
 NOISE_SPAN = 10.0
 """A coordinate's unit is at least this many standard deviations, so that mere noise counts for little."""
 
-SLOW_SPAN = 2.0
-"""The length given to a slow coordinate's range, so that no cell holds two of its values."""
+SLOW_SPAN, SWITCH_SPAN = 2.0, 10.0
+"""The lengths given to the range of a slow coordinate, and of one with so few values that no cell may mix them."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Space:
             return unscaled
         ranges = np.ptp(np.ascontiguousarray(unscaled.plain(coordinates).T), axis=1)
         fast = 1 / np.maximum(ranges, NOISE_SPAN * np.array(plan.spreads))
-        slow = SLOW_SPAN / np.maximum(ranges, 1)
+        slow = np.where(ranges < 2, SWITCH_SPAN, SLOW_SPAN) / np.maximum(ranges, 1)
         return cls(columns, np.where(np.isin(plan.coords, plan.slow), slow, fast).astype(np.float32), True)
 
     def plain(self, coordinates: Floats) -> Floats:
