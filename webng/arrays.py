@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Integers = NDArray[np.integer[Any]]
+Floats = NDArray[Any]
+Integers = NDArray[Any]
+"""Both are open, since NumPy's stubs mistype weighted `bincount` and much else; the names are for readers."""
 Booleans = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 States = NDArray[np.int64]

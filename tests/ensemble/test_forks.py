@@ -5,14 +5,14 @@ from webng.ensemble.forks import Forker
 from webng.model.load import load_model
 
 
-def fork(write_model, rate, factor, may_fork=True, count=20_000):
+def fork(write_model, rate, factor, weight=1.0, count=20_000):
     """One segment of A -> B at a rare rate, followed by B -> C at rate 1."""
     network = load_model(write_model({"A": 1, "B": 0, "C": 0}, [f"A() -> B() {rate}", "B() -> C() 1"]))
     boosts = {0: factor}
     forker = Forker(network, make_engine(network, "direct"), make_engine(network, "direct", (), boosts), boosts)
     states = np.tile(np.array(network.initial), (count, 1))
     keys = np.arange(count, dtype=np.uint64)
-    return forker(states, keys, np.ones(count), np.full(count, -1), np.zeros(count), np.full(count, may_fork))
+    return forker(states, keys, np.ones(count), np.full(count, -1), np.zeros(count), np.full(count, weight))
 
 
 def errors_off(paths, rate):
@@ -34,6 +34,6 @@ def test_a_factor_that_is_far_too_large_costs_only_variance(write_model):
 
 
 def test_the_lightest_replicas_do_not_fork(write_model):
-    paths = fork(write_model, 0.3, 20.0, may_fork=False)
+    paths = fork(write_model, 0.3, 20.0, weight=1e-280)
     assert (paths.share == 1).all()
     assert (errors_off(paths, 0.3) < 4).all()

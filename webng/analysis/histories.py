@@ -51,7 +51,7 @@ class Histories:
         in_core: Integers,
         committors: Floats,
     ) -> Histories:
-        """Each argument has a row for every bin. A set of -1 marks a bin to leave out, and `labels` are first guesses."""
+        """Each argument has a row for every bin. A set of -1 leaves a bin out; `labels` are first guesses."""
         edges, parts = block_edges(run), run.header.settings["ensembles"]
         size, phenotypes = basis.shape[1], committors.shape[1]
         lagged = np.zeros((len(edges) - 1, parts, LAGS + 1, size, 2, size))

@@ -53,7 +53,7 @@ def _names(
 
     chosen: list[int] = []
     while (left := [column for column in candidates if column not in chosen]) and len(chosen) < MOST_SHOWN:
-        column = min(left, key=lambda each: (alike([*chosen, each]), -round(contrast[each], 1), each))
+        column = min(left, key=lambda each: (alike([*chosen, each]), -round(float(contrast[each]), 1), each))
         if len(chosen) >= ALWAYS_SHOWN and alike([*chosen, column]) == alike(chosen):
             break
         chosen.append(column)

@@ -88,7 +88,7 @@ class Passage(Printed):
         warnings = [*doubts, *watch_note(plan.watch_interval), *run_warnings(run)]
         asked = {"by": plan.by} if plan.by else {"source": plan.source}
         common = run.path, str(plan.target), not doubts, warnings, simulated_time(run), plan.watch_interval
-        return cls(*common, **asked, **answers)
+        return cls(*common, **(answers | asked))
 
     def _answers(self) -> dict[str, tuple[str, Estimate | None]]:
         """By JSON key, what each estimate is called, and the estimate."""

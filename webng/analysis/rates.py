@@ -147,10 +147,7 @@ def _drifting(tally: Tally, blocks: range) -> bool:
     )
     with np.errstate(invalid="ignore", divide="ignore"):
         change = np.log(late[0] / early[0])
-        if tally.time.shape[1] >= 4:
-            left_out = np.log(late[1] / early[1])
-        else:
-            left_out = np.log(late[1] / early[0])
+        left_out = np.log(late[1] / early[1 if tally.time.shape[1] >= 4 else 0])
     return any(drifts(each, left_out[:, label]) for label, each in enumerate(change))
 
 

@@ -17,7 +17,6 @@ from webng.analysis.rates import estimate_rates
 from webng.analysis.reach import estimate_reach
 from webng.api.request import PathLike
 from webng.arrays import Floats, Integers
-from webng.ensemble.stopping import Verdict
 from webng.errors import InputError, WebngError
 from webng.store.reader import RunFile
 
@@ -139,11 +138,6 @@ def result_of(run: RunFile) -> Result:
             warnings = [str(explanation)]
     warnings = list(dict.fromkeys([*warnings, *run_warnings(run)]))
     return RunResult(run.path, model, bool(model and model.converged), simulated_time(run), warnings)
-
-
-def verdict(run: RunFile) -> Verdict:
-    result = result_of(run)
-    return Verdict(result.precision, result.converged)
 
 
 def open_run(path: PathLike) -> Run:

@@ -6,29 +6,31 @@ import math
 import shlex
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from webng.api.progress import Display, describe
-from webng.api.runs import Result, result_of, verdict
+from webng.api.runs import Result, result_of
 from webng.api.starts import Start, network_in
 from webng.engines.choose import choose_engine, make_engine
 from webng.ensemble import loop
 from webng.ensemble.bins import own_bins
 from webng.ensemble.pilot import make_plan
 from webng.ensemble.plan import Plan
-from webng.ensemble.records import MEASURE
+from webng.ensemble.records import MEASURE, History
 from webng.ensemble.replicas import Replicas
 from webng.ensemble.sampler import Sampler
 from webng.ensemble.schedule import Position, Schedule
 from webng.ensemble.settings import Settings
+from webng.ensemble.stopping import Verdict
 from webng.ensemble.team import Team
 from webng.ensemble.worker import LOOKS_PER_SEGMENT, Cores, bins_order, engine_order, plan_order
 from webng.errors import WebngError
 from webng.model.network import Network
 from webng.model.region import parse_region
 from webng.store.header import Header
-from webng.store.writer import RunWriter, check_free
+from webng.store.writer import Draft, RunWriter, check_free
 
 CORES_BIN_SET = 0
 """Where regions are phenotypes, the run file's first set of bins defines them."""
@@ -40,6 +42,7 @@ class Session:
     def __init__(self, team: Team, settings: Settings, display: Display, began: float) -> None:
         self._team, self._settings, self._display = team, settings, display
         self._deadline = began + (settings.max_time or math.inf)
+        self._latest: tuple[int, Result] | None = None
 
     def begin(self, start: Start, path: Path, force: bool, command: str) -> Result:
         check_free(path, force)
@@ -63,18 +66,20 @@ class Session:
             settings=plan.to_json(),
             warnings=warnings,
         )
-        with RunWriter.create(path, header, force) as writer:
-            sampler = self._sampler(writer, network, plan)
-            project = plan.projection(len(network.species))
-            sampler.replicas = Replicas.starting(start.states, project(start.states), start.weights)
-            if start.cores is not None:
-                writer.add_bin_set(start.cores.to_bundle())
-                self._team.configure(bins_order(start.cores))
-            if plan.own_bins:
-                sampler.use_bins(sampler.mode.completed(own_bins(plan, settings, sampler.mode.labels)))
-            schedule = Schedule(sampler, Position(), lambda: verdict(writer))
-            schedule.begin()
-            loop.save(schedule)
+        draft = Draft()
+        sampler = self._sampler(cast(History, draft), network, plan)
+        project = plan.projection(len(network.species))
+        sampler.replicas = Replicas.starting(start.states, project(start.states), start.weights)
+        if start.cores is not None:
+            draft.add_bin_set(start.cores.to_bundle())
+            self._team.configure(bins_order(start.cores))
+        if plan.own_bins:
+            sampler.use_bins(sampler.mode.completed(own_bins(plan, settings, sampler.mode.labels)))
+        schedule: Schedule = Schedule(sampler, Position(), lambda: self._judge(writer, schedule))
+        schedule.begin()
+        loop.save(schedule)
+        with RunWriter.create(path, header, force, draft) as writer:
+            sampler.history = writer
             return self._finish(writer, schedule)
 
     def resume(self, path: Path) -> Result:
@@ -92,16 +97,17 @@ class Session:
                 measured = sampler.iteration - at.began if at.phase == MEASURE else 0
                 at.limit = measured + settings.iterations if settings.iterations else None
                 at.goal, at.finished = settings.precision, False
-            return self._finish(writer, Schedule(sampler, at, lambda: verdict(writer)))
+            schedule: Schedule = Schedule(sampler, at, lambda: self._judge(writer, schedule))
+            return self._finish(writer, schedule)
 
-    def _sampler(self, writer: RunWriter, network: Network, plan: Plan) -> Sampler:
+    def _sampler(self, history: History, network: Network, plan: Plan) -> Sampler:
         self._display.say(describe(plan))
         conditions = plan.question.conditions
         self._team.configure(engine_order(network, plan.engine, conditions, plan.tau / LOOKS_PER_SEGMENT))
         self._team.configure(plan_order(plan))
         initial = np.array([network.initial], np.int64)
         origin = Replicas.starting(initial, plan.projection(len(network.species))(initial), np.ones(1))
-        return Sampler(plan, self._team, writer, origin)
+        return Sampler(plan, self._team, history, origin)
 
     def _finish(self, writer: RunWriter, schedule: Schedule) -> Result:
         with self._display:
@@ -113,7 +119,19 @@ class Session:
             )
         if ending is loop.Ending.OUT_OF_TIME:
             self._display.say(f"Time is up after {writer.iterations:,} iterations. Go on with {resume}.")
-        return result_of(writer)
+        return self._result(writer)
+
+    def _result(self, writer: RunWriter) -> Result:
+        """The run as it stands. The last look before stopping is also the answer."""
+        if self._latest is None or self._latest[0] != writer.iterations:
+            self._latest = writer.iterations, result_of(writer)
+        return self._latest[1]
+
+    def _judge(self, writer: RunWriter, schedule: Schedule) -> Verdict:
+        """Saving first keeps the work safe during a long analysis, which reads the checkpoint too."""
+        loop.save(schedule)
+        result = self._result(writer)
+        return Verdict(result.precision, result.converged)
 
 
 def _with_watch_interval(plan: Plan, network: Network) -> Plan:

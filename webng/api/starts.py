@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from webng.api.request import Request
+from webng.api.runs import markov_model
 from webng.arrays import Floats, States
 from webng.ensemble.bins import Bins
 from webng.ensemble.plan import Plan, Question
@@ -85,7 +86,7 @@ class Start:
 
     def _continue_from(self, run: RunFile, request: Request) -> None:
         plan = Plan.from_json(run.header.settings)
-        self.stored = {name: Linear(tuple(map(tuple, terms))) for name, terms in plan.coordinates}
+        self.stored = {name: Linear(tuple((index, factor) for index, factor in terms)) for name, terms in plan.coordinates}
         checkpoint = run.checkpoint()
         if checkpoint and (self.question.source or self.question.mode == "run"):
             self.states, self.weights = checkpoint.arrays["states"], checkpoint.arrays["weights"]
@@ -94,8 +95,6 @@ class Start:
 
     def _find_phenotypes(self, run: RunFile, request: Request) -> None:
         """Take each region that is no condition for the name of a phenotype."""
-        from webng.api.runs import markov_model
-
         faults = {}
         ends = self.question.target, self.question.source
         for text in filter(None, ends):
@@ -108,12 +107,11 @@ class Start:
         model = markov_model(run, names=request.names)
         bins = Bins.from_bundle(run.bin_set(int(run.summaries["bin_set"][-1])), request.settings.bin_function)
         arriving = np.zeros((2, len(bins)), bool)
-        for label, text in enumerate(ends):
-            if text in faults:
-                if any(sign in text for sign in "<>=≤≥"):
-                    raise faults[text]
-                arriving[label, model.core_bins(text)] = True
-        if arriving.all(axis=0).any():
+        for text, fault in faults.items():
+            if any(sign in text for sign in "<>=≤≥"):
+                raise fault
+            arriving[ends.index(text), model.core_bins(text)] = True
+        if ends[0] == ends[1] or arriving.all(axis=0).any():
             raise InputError("--from and --to name the same phenotype. Give two different ones.")
         self.cores = Cores(bins, arriving)
         self.question = replace(self.question, phenotypes=tuple(faults))

@@ -7,6 +7,7 @@ pivot is the sum of the rates out of the state instead, and nothing is ever subt
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from webng.arrays import Booleans, Floats, Integers
 from webng.jit import jit
 
-Matrix = Floats | sparse.csr_array
+Matrix: TypeAlias = Floats | sparse.csr_array
 
 
 class Leaky:
@@ -142,7 +143,7 @@ def stationary(chain: Matrix, likely: int = 0) -> Floats:
 def committors(chain: Matrix, cores: Sequence[Integers]) -> Floats:
     """By state and core, the chance of reaching that core before any other."""
     members = np.column_stack([indicator(chain.shape[0], core) for core in cores])
-    ends = members.any(axis=1)
+    ends = np.asarray(members.any(axis=1))
     return Leaky(chain, reaching(chain, ends) & ~ends).expected(chain @ members.astype(float)) + members
 
 
@@ -161,7 +162,7 @@ def core_rates(chain: Matrix, weights: Floats, cores: Sequence[Integers]) -> tup
     The rate is that weight's flux into the other core, over its sum. `weights` is the steady state.
     """
     members = np.array([indicator(len(weights), core) for core in cores])
-    between = Leaky(chain, ~members.any(axis=0))
+    between = Leaky(chain, np.asarray(~members.any(axis=0)))
     labelled = np.array([weights * core + between.occupied((weights * core) @ chain) for core in members])
     rates = (labelled @ chain) @ members.T / labelled.sum(axis=1, keepdims=True)
     np.fill_diagonal(rates, 0)

@@ -34,10 +34,7 @@ def automatic_coordinates(
         return memory(series.reshape(*window.shape[:2], -1))
 
     def moves(linear: Linear) -> bool:
-        return (
-            bool(linear.terms)
-            and (changes[:, [s for s, _ in linear.terms]] @ [c for _, c in linear.terms]).any()
-        )
+        return bool(np.any(sum(changes[:, species] * factor for species, factor in linear.terms)))
 
     observables = [linear for linear in dict.fromkeys(network.observables.values()) if moves(linear)]
     if len(observables) > MOST_OBSERVABLES:

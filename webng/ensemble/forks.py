@@ -15,11 +15,12 @@ import numpy as np
 from webng.arrays import Booleans, Floats, Integers, Keys, States
 from webng.engines.base import TIME_UP, Engine
 from webng.ensemble.keys import next_keys
+from webng.ensemble.resample import LIGHTEST
 from webng.model.evaluate import stoichiometry
 from webng.model.network import Network
 
 MOST_FORKS = 4
-"""After this many forks in a segment, a replica finishes it at the natural rates, as children do."""
+"""After this many forks in a segment, a line of descent finishes it at the natural rates."""
 
 
 class Paths(NamedTuple):
@@ -64,53 +65,44 @@ class Forker:
         self._changes = stoichiometry(network)[self._reactions]
 
     def __call__(
-        self,
-        states: States,
-        keys: Keys,
-        durations: Floats,
-        watch: Integers,
-        start: Floats,
-        may_fork: Booleans,
+        self, states: States, keys: Keys, durations: Floats, watch: Integers, start: Floats, weights: Floats
     ) -> Paths:
-        """The parents in their order, then the children."""
+        """The replicas in their order, then the children. Children fork too, or a run of rare events is missed."""
         count = len(states)
-        states, keys = states.copy(), keys.copy()
-        share, elapsed = np.ones(count), np.zeros(count)
-        stop, events = np.zeros(count, np.int32), np.zeros(count, np.int64)
-        breaches = 0
-        children = []
-        going = np.flatnonzero(may_fork)
+        origin, share, elapsed = np.arange(count), np.ones(count), np.zeros(count)
+        born, events, stop = np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int32)
+        states, keys, breaches = states.copy(), keys.copy(), 0
+        going, unboosted = origin, []
+
+        def advance(engine: Engine, rows: Integers) -> int:
+            sources, before = origin[rows], elapsed[rows]
+            left = np.maximum(durations[sources] - before, 0)
+            end = engine.advance(states.take(rows, axis=0), keys[rows], left, watch[sources], start[sources] + before)
+            states[rows], stop[rows], elapsed[rows] = end.states, end.stop, before + end.elapsed
+            events[rows] += end.events
+            return end.breaches
+
         for _ in range(MOST_FORKS):
-            left = np.maximum(durations[going] - elapsed[going], 0)
-            clock = start[going] + elapsed[going]
-            end = self._boosted.advance(states.take(going, axis=0), keys[going], left, watch[going], clock)
-            states[going], stop[going] = end.states, end.stop
-            elapsed[going] += end.elapsed
-            events[going] += end.events
-            breaches += end.breaches
-            going = going[end.stop >= 0]
-            rare = np.searchsorted(self._reactions, stop[going])
-            given = share[going] / self._factors[rare]
-            born = states[going] + self._changes[rare]
-            children.append((going, born, next_keys(keys[going], 1), given, elapsed[going]))
-            share[going] -= given
-            keys[going] = next_keys(keys[going], 0)
+            heavy = weights[origin[going]] * share[going] > LIGHTEST
+            unboosted.append(going[~heavy])
+            breaches += advance(self._boosted, going := going[heavy])
+            parents = going[stop[going] >= 0]
+            rare = np.searchsorted(self._reactions, stop[parents])
+            given = share[parents] / self._factors[rare]
+            share[parents] -= given
+            going = np.concatenate([parents, len(origin) + np.arange(len(parents))])
+            states = np.concatenate([states, states[parents] + self._changes[rare]])
+            keys = np.concatenate([keys, next_keys(keys[parents], 1)])
+            keys[parents] = next_keys(keys[parents], 0)
+            origin, share = np.append(origin, origin[parents]), np.append(share, given)
+            born, elapsed = np.append(born, elapsed[parents]), np.append(elapsed, elapsed[parents])
+            events, stop = np.append(events, np.zeros_like(parents)), np.append(stop, stop[parents])
             if not len(going):
                 break
+        breaches += advance(self._natural, np.concatenate([*unboosted, going]))
 
-        parents = (np.arange(count), states, keys, share, elapsed)
-        origin, states, keys, share, elapsed = map(np.concatenate, zip(parents, *children, strict=True))
-        forked = np.arange(len(origin)) >= count
-        shared = np.where(forked, elapsed, 0)
-        stop, events = (np.pad(array, (0, len(origin) - count)) for array in (stop, events))
-        rest = np.concatenate([np.flatnonzero(~may_fork), going, np.flatnonzero(forked)])
-        left = np.maximum(durations[origin[rest]] - elapsed[rest], 0)
-        clock = start[origin[rest]] + elapsed[rest]
-        end = self._natural.advance(states[rest], keys[rest], left, watch[origin[rest]], clock)
-        states[rest], stop[rest] = end.states, end.stop
-        elapsed[rest] += end.elapsed
-        events[rest] += end.events
         elapsed = np.where(stop == TIME_UP, durations[origin], elapsed)
         counted = np.zeros(len(origin), np.int32)
-        counted[:1] = breaches + end.breaches
-        return Paths(origin, states, share, stop, forked, elapsed, elapsed - shared, events, counted)
+        counted[:1] = breaches
+        forked = np.arange(len(origin)) >= count
+        return Paths(origin, states, share, stop, forked, elapsed, elapsed - born, events, counted)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from webng import chains
-from webng.arrays import Floats, Integers
+from webng.arrays import Booleans, Floats, Integers
 from webng.ensemble.moves import Chain, Steps
 
 MOST_SETS = 10
@@ -110,7 +110,7 @@ def spectral_lesson(chain: Chain) -> Lesson | None:
     return Lesson(progress, lambda steps: np.hypot.reduce(spreads(steps), axis=0)[None], slowest)
 
 
-def _cuts(flux: Floats) -> list[Floats]:
+def _cuts(flux: Floats) -> list[Booleans]:
     """The ways to part the sets in two by cutting one edge of the tree of strongest fluxes."""
     strength = np.log(np.maximum(flux + flux.T, np.finfo(float).tiny))
     tree = minimum_spanning_tree(1 + strength.max() - strength).toarray()

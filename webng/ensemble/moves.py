@@ -35,7 +35,8 @@ class Moves:
         cls, history: History, spans: Sequence[range], initial: Floats, labels: int, period: int
     ) -> Moves:
         """The moves in spans of iterations, in periods of that length. A label of `labels` has no way left to go."""
-        points, point_labels, parts = [initial], [np.zeros(1, np.uint8)], []
+        points, point_labels = [initial], [np.zeros(1, np.uint8)]
+        parts: list[list[Floats]] = []
         here = 1
         columns = ("weight", "parent", "start_bin", "label", "flags", "coordinates")
         for span in spans:

@@ -77,6 +77,7 @@ def make_plan(
         relaxation=relaxation,
         event_cost=scouting.event_cost,
         segment_cost=segment_cost,
+        segment_events=tau * cost_per_time / scouting.event_cost,
         pilot_time=scouts.simulated_time,
         clocked=depends_on_time(network),
     )

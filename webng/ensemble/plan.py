@@ -74,6 +74,8 @@ class Plan:
     pilot_time: float
     clocked: bool
     """Whether the model depends on time."""
+    segment_events: float = 0.0
+    """The mean number of events in a time tau, during the pilot."""
     watch_interval: float = 0.0
     """The longest time between two looks at a region; 0 when it is tested after every event."""
 

@@ -10,7 +10,7 @@ from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan
 from webng.ensemble.records import MEASURE, History, Segments, Summary
 from webng.ensemble.replicas import Replicas
-from webng.ensemble.resample import LIGHTEST, best_targets, even_targets, resample
+from webng.ensemble.resample import best_targets, even_targets, resample
 from webng.ensemble.team import Team, in_order
 from webng.ensemble.worker import PROPAGATE, bins_order
 from webng.errors import WebngError
@@ -53,7 +53,7 @@ class Sampler:
         count = len(before)
         streams = keys.draw_keys(keys.generator(plan.seed, keys.PROPAGATE, self.iteration), count)
         clocks = np.full(count, self.step * plan.tau)
-        rows = np.arange(count), before.states, streams, before.labels, before.weights > LIGHTEST, clocks
+        rows = np.arange(count), before.states, streams, before.labels, before.weights, clocks
         results = in_order(self.team.map(PROPAGATE, rows))
         source, states, shares, labels, flags, coordinates, bins, durations, simulated, events, breaches = (
             results

@@ -16,6 +16,7 @@ from webng.ensemble.records import EXPLORE, LEARN, MEASURE, Summary
 from webng.ensemble.sampler import Sampler
 from webng.ensemble.space import Space
 from webng.ensemble.stopping import Verdict
+from webng.errors import InputError
 
 MOST_EXPLORING_WORK = 200.0
 MOST_EXPLORING = 5000
@@ -28,6 +29,7 @@ SETTLED = 0.7
 MOST_RECALLED = 800_000
 """About the most segments that one round of learning reads back."""
 PERIODS = 6
+EXPLOSION = 1000
 
 
 @dataclass
@@ -89,6 +91,12 @@ class Schedule:
         summary = sampler.iterate(at.phase)
         at.work += 1e-9 * (summary.events * self.plan.event_cost + summary.segments * self.plan.segment_cost)
         at.segments += summary.segments
+        if summary.events / summary.segments > EXPLOSION * max(self.plan.segment_events, 300):
+            raise InputError(
+                f"The counts explode: a segment now takes {summary.events / summary.segments:.2g} events, over "
+                f"{EXPLOSION} times what the pilot saw. Give the growing species a decay or a limit, or make "
+                "--to a region that stops the growth."
+            )
         return summary
 
     def _rng(self) -> np.random.Generator:
@@ -197,9 +205,8 @@ class Schedule:
         at, done = self.at, self.sampler.iteration - self.at.began
         if done % (self.mode.sweep or 1):
             return
-        if at.limit is not None and done >= at.limit:
-            at.finished = True
-        elif at.limit is None and at.goal is None and at.segments >= stopping.MOST_SEGMENTS:
+        unbounded = at.limit is None and at.goal is None
+        if done >= (at.limit or math.inf) or (unbounded and at.segments >= stopping.MOST_SEGMENTS):
             at.finished = True
         elif self.sampler.iteration >= at.due and (at.limit is None or at.goal is not None):
             self._look(done)

@@ -112,12 +112,12 @@ class Propagator:
         return index, paths.states, paths.elapsed, paths.stop == ARRIVED, paths.events, paths.breaches
 
     def _propagate(
-        self, index: Integers, states: States, keys: Keys, labels: Integers, may_fork: Booleans, start: Floats
+        self, index: Integers, states: States, keys: Keys, labels: Integers, weights: Floats, start: Floats
     ) -> Arrays:
         """One segment of each replica, and of each child that it forks."""
         arguments = states, keys, self._mode.durations(labels), self._watch[labels], start
         paths: Paths = (
-            self._forker(*arguments, may_fork) if self._forker else unforked(self.engine, *arguments)
+            self._forker(*arguments, weights) if self._forker else unforked(self.engine, *arguments)
         )
         labels = labels[paths.origin]
         coordinates = self._project(paths.states)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import io
 import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from webng.errors import InputError
 from webng.store.bundles import to_plain
@@ -58,8 +60,8 @@ _JSON = ("settings", "versions")
 _FILTERS = {h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_FLETCHER32}
 
 
-def empty_file(header: Header) -> bytes:
-    """The bytes of a run file that has no iterations yet."""
+def empty_file(header: Header, bin_sets: Sequence[NDArray[np.uint8]], checkpoint: NDArray[np.uint8]) -> bytes:
+    """The bytes of a run file that has no iterations yet, with its first bundles already packed."""
     image = io.BytesIO()
     with h5py.File(image, "w", libver=LIBVER, userblock_size=BLOCK_SIZE) as file:
         file.attrs["format"] = np.bytes_(FORMAT)
@@ -72,6 +74,10 @@ def empty_file(header: Header) -> bytes:
         _create_appendable(file, BIN_DATA, "u1", 2**16)
         _create_appendable(file, BIN_SIZES, "<i8", 1024)
         file.create_dataset(CHECKPOINT, (0,), "u1", maxshape=(None,), chunks=(2**14,))
+        first: dict[str, Any] = {BIN_DATA: np.concatenate([checkpoint[:0], *bin_sets]), BIN_SIZES: list(map(len, bin_sets))}
+        for name, values in (first | {CHECKPOINT: checkpoint}).items():
+            file[name].resize((len(values),))
+            file[name][:] = values
     image.seek(0)
     image.write(Control.fresh().pack())
     return image.getvalue()

@@ -59,6 +59,21 @@ def _cannot_create(path: Path, error: OSError) -> WebngError:
     )
 
 
+class Draft:
+    """Takes a run's first bins and checkpoint before its file exists, so that every file can be resumed."""
+
+    def __init__(self) -> None:
+        self.bin_sets: list[NDArray[np.uint8]] = []
+        self.checkpoint: NDArray[np.uint8] = np.empty(0, np.uint8)
+
+    def add_bin_set(self, bins: Bundle) -> int:
+        self.bin_sets.append(bundles.pack(bins))
+        return len(self.bin_sets) - 1
+
+    def commit(self, checkpoint: Bundle) -> None:
+        self.checkpoint = bundles.pack(checkpoint)
+
+
 class RunWriter(RunFile):
     """A run file that grows. It reads back all that it was given, but keeps only what was committed."""
 
@@ -75,22 +90,23 @@ class RunWriter(RunFile):
             self._close = weakref.finalize(self, opened.pop_all().close)
 
     @classmethod
-    def create(cls, path: str | os.PathLike[str], header: Header, force: bool = False) -> RunWriter:
-        """Start a run file. It appears whole or not at all."""
+    def create(cls, path: str | os.PathLike[str], header: Header, force: bool = False, draft: Draft | None = None) -> RunWriter:
+        """Start a run file. It appears whole or not at all, with what the `draft` holds."""
         path = Path(path)
-        image = layout.empty_file(header)
+        draft = draft or Draft()
+        image = layout.empty_file(header, draft.bin_sets, draft.checkpoint)
         lock = _claim(path, force)
-        draft = beside(path, "new")
+        new = beside(path, "new")
         try:
-            draft.unlink(missing_ok=True)
-            with draft.open("xb") as file:
+            new.unlink(missing_ok=True)
+            with new.open("xb") as file:
                 file.write(image)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(os.path.realpath(path))
+            new.replace(os.path.realpath(path))
         except BaseException as error:
             with suppress(OSError):
-                draft.unlink()
+                new.unlink()
             lock.release()
             if isinstance(error, OSError):
                 raise _cannot_create(path, error) from None

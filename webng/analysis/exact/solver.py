@@ -161,7 +161,7 @@ def _passage(
         space.states,
         space.caps,
         min(1.0, float(at_caps.sum())),
-        source and source.text,
+        source.text if source else None,
         target.text,
         by,
     )
