@@ -14,6 +14,8 @@ from webng.ensemble.records import MEASURE
 from webng.store.reader import RunFile
 
 FEWEST_CARRIERS = 20
+AGREEMENT = 0.1
+"""Where sub-ensembles agree this well, the last step into a region is not the one that limits the flux."""
 WIDEST_PRECISION = 0.5
 MOST_DISAGREEMENT = 10.0
 LONGER = "Run longer, with `webng resume RUN --iterations N`"
@@ -56,18 +58,12 @@ def shortness(run: RunFile) -> list[str]:
 
 def too_short(iterations: int) -> str:
     if not iterations:
-        return (
-            "The run has not yet measured anything, so there is no estimate. Finish it with `webng resume`."
-        )
+        return "The run has not yet measured anything, so there is no estimate. Finish it with `webng resume`."
     return f"The run has measured for only {iterations} iterations, too few to trust. {LONGER}."
 
 
 def not_observed(name: str, region: str | None, backward: bool = False) -> str:
-    mend = (
-        "If the target absorbs, leave out --from; otherwise"
-        if backward
-        else "Check that it can be reached, and"
-    )
+    mend = "If the target absorbs, leave out --from; otherwise" if backward else "Check that it can be reached, and"
     return f"No replica arrived in '{region}', so {name} was not observed. {mend} raise --explore."
 
 
@@ -96,15 +92,13 @@ def doubts(
 ) -> list[str]:
     """Reasons not to trust an estimate, from the weight of each arrival and each sub-ensemble's flux."""
     reasons = []
-    if (count := carriers(arrivals)) < fewest:
+    if (count := carriers(arrivals)) < fewest and estimate.precision > AGREEMENT:
         reasons.append(
             f"A few replicas (about {count:.0f}) carry most of the flux behind {name}. "
             f"{LONGER}, or run again with more --replicas."
         )
     if not fluxes.all() or fluxes.max() > MOST_DISAGREEMENT * fluxes.min():
-        how = (
-            "some saw no arrival" if not fluxes.all() else f"by a factor of {fluxes.max() / fluxes.min():.2g}"
-        )
+        how = "some saw no arrival" if not fluxes.all() else f"by a factor of {fluxes.max() / fluxes.min():.2g}"
         reasons.append(
             f"The independent sub-ensembles disagree on {name} ({how}). "
             f"{LONGER}, or run again with more --explore and --replicas."

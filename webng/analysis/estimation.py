@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from webng import chains
 from webng.analysis.binmatrix import BinMatrix
 from webng.analysis.convergence import DRIFTING, burn_in, doubts, drifts, measured, shortness, too_short
 from webng.analysis.histories import LAGS, Histories, implied_timescales, leave_each_out, timescales_at
-from webng.analysis.intervals import Estimate, half_width, positive_estimate
+from webng.analysis.intervals import Estimate, half_width, positive_estimate, probability_estimate
 from webng.analysis.markov import Landscape, MarkovModel
 from webng.analysis.passages import run_warnings, simulated_time
 from webng.analysis.phenotypes import MOST_PHENOTYPES, checked_count, describe_phenotypes, steady_order
@@ -41,11 +43,7 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     good = chains.good_counts(decays)
     count = good[0] if phenotypes is None else checked_count(phenotypes, decays)
     size = max(count, good[0], 2)
-    if (
-        size <= len(decays)
-        and decays[size - 2].imag
-        and np.isclose(decays[size - 2].conj(), decays[size - 1], atol=0)
-    ):
+    if size <= len(decays) and decays[size - 2].imag and np.isclose(decays[size - 2].conj(), decays[size - 1], atol=0):
         size = min(size + 1, MOST_PHENOTYPES)
     slow_sets = chains.metastable_sets(modes, balanced, size, bins.balanced)
     sets = slow_sets if size == count else chains.metastable_sets(modes, balanced, count, bins.balanced)
@@ -61,9 +59,7 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     per_bin = slow_sets.of_states, basis, sets.of_states, in_core, committors
     histories = Histories.read(run, *map(bins.spread, per_bin))
 
-    lags = np.clip(1 / (2 * decays.real[: max(count - 1, 1)]), 0, min(LAGS - 1, (stop - first) // 4)).astype(
-        int
-    )
+    lags = np.clip(1 / (2 * decays.real[: max(count - 1, 1)]), 0, min(LAGS - 1, (stop - first) // 4)).astype(int)
     blocks, drifting = burn_in(len(histories.lagged), lambda some: _drifting(histories, some, lags))
     units = histories.units(blocks)
     values = _headline(units.lagged, lags) * tau
@@ -71,7 +67,7 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
         raise WebngError(
             f"The run has not seen enough transitions to give its slow timescales. {too_short(stop - first)}"
         )
-    timescales = [positive_estimate(each[0], each[1:]) for each in values.T]
+    timescales = _allowing_ties([positive_estimate(each[0], each[1:]) for each in values.T])
     rates = _rates(units.labelled, chains.core_rates(bins.matrix, bins.weights, sets.cores)[0]) / tau
 
     reasons = [
@@ -84,7 +80,9 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     names = run.header.coordinates
     return MarkovModel(
         timescales=timescales,
-        phenotypes=describe_phenotypes(rates[0], rates[1:], means, names, len(run.header.observables)),
+        phenotypes=describe_phenotypes(
+            _probabilities(units.labelled, rates), means, names, len(run.header.observables)
+        ),
         good_counts=good,
         rates=rates[0],
         warnings=[*reasons, *lag_warning, *run_warnings(run)],
@@ -128,6 +126,18 @@ def _headline(units: Floats, lags: Integers) -> Floats:
     return -np.sort(-np.array([_at_own_lags(sums, lags) for sums in leave_each_out(units)]), axis=1)
 
 
+def _allowing_ties(timescales: list[Estimate]) -> list[Estimate]:
+    """Noise pushes two equal timescales apart, so neighbours that may be equal get intervals that allow it."""
+    widened = list(timescales)
+    for mode, (slower, faster) in enumerate(pairwise(timescales)):
+        down, up = slower.value / slower.low, faster.high / faster.value
+        if slower.value / faster.value < (down * up) ** 1.5:
+            middle = math.sqrt(slower.value * faster.value)
+            widened[mode] = replace(widened[mode], low=middle / down)
+            widened[mode + 1] = replace(faster, high=middle * up)
+    return widened
+
+
 def _drifting(histories: Histories, blocks: range, lags: Integers) -> bool:
     cut = blocks.start + len(blocks) // 3
     parts = range(blocks.start, cut), range(cut, blocks.stop)
@@ -143,8 +153,17 @@ def _rates(units: Floats, from_bins: Floats) -> Floats:
     """
     sums = leave_each_out(units)
     with np.errstate(invalid="ignore", divide="ignore"):
-        rates = sums[:, :, :-1] / sums[:, :, -1:]
+        rates = sums[:, :, 0] / sums[:, :, 1].sum(axis=2, keepdims=True)
     return np.where(rates > 0, rates, from_bins) * (1 - np.eye(len(from_bins)))
+
+
+def _probabilities(units: Floats, rates: Floats) -> list[Estimate]:
+    """Each label's steady weight, shared among the phenotypes in which that label was found."""
+    found = leave_each_out(units)[:, :, 1]
+    found = np.where(found.any(axis=2, keepdims=True), found, np.eye(found.shape[1]))
+    found /= found.sum(axis=2, keepdims=True)
+    values = np.array([chains.stationary(each) @ shares for each, shares in zip(rates, found, strict=True)])
+    return [probability_estimate(each[0], each[1:]) for each in values.T]
 
 
 def _left_out(bins: BinMatrix, slowest: float) -> list[str]:
@@ -163,9 +182,7 @@ def _left_out(bins: BinMatrix, slowest: float) -> list[str]:
     return []
 
 
-def _sampling_doubts(
-    histories: Histories, blocks: range, lags: Integers, timescales: list[Estimate]
-) -> list[str]:
+def _sampling_doubts(histories: Histories, blocks: range, lags: Integers, timescales: list[Estimate]) -> list[str]:
     apart = np.nan_to_num(1 / np.array([_at_own_lags(unit, lags) for unit in histories.units(blocks).lagged]))
     pieces = histories.lagged[blocks].reshape(-1, *histories.lagged.shape[2:])
     slowest = np.nan_to_num([1 / timescales_at(piece, 0)[0] for piece in pieces])
@@ -186,9 +203,7 @@ def _lag_warning(units: Floats, lags: Integers) -> tuple[list[str], bool]:
 
     usable = [(mode, lag) for mode, lag in enumerate(lags.tolist()) if lag >= 7]
     biased = any(moves(timescales_at, mode, lag // 2, lag) for mode, lag in usable)
-    if not biased and not any(
-        moves(implied_timescales, mode, (lag + 1) // 2, lag + 1) for mode, lag in usable
-    ):
+    if not biased and not any(moves(implied_timescales, mode, (lag + 1) // 2, lag + 1) for mode, lag in usable):
         return [], False
     harm = "all these results" if biased else "rates and paths (the timescales are corrected for it)"
     return [

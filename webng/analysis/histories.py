@@ -13,7 +13,8 @@ in χ is fast, so it decorrelates from A_n, and the bias falls off as exp(-n tau
 
 Rates. Let q_b be the committor to core b, and label a segment with the core that its ancestry last visited.
 In a steady state the flux from a to b is Σ w [label = a] (q_b(end) - q_b(start)), for any q_b that is
-1 on its core and 0 on the others.
+1 on its core and 0 on the others. The steady state of these rates gives the weight of each label, and
+where that weight lies gives the probability of each phenotype.
 """
 
 from __future__ import annotations
@@ -39,7 +40,7 @@ class Histories:
     lagged: Floats
     """By lag, ancestor's set, S or D, and basis function."""
     labelled: Floats
-    """By label, the change in each committor, and last the weight."""
+    """By label: the change in each committor, and the weight in each phenotype."""
 
     @classmethod
     def read(
@@ -51,11 +52,11 @@ class Histories:
         in_core: Integers,
         committors: Floats,
     ) -> Histories:
-        """Each argument has a row for every bin. A set of -1 leaves a bin out; `labels` are first guesses."""
+        """Each argument has a row for every bin. A set of -1 leaves a bin out; `labels` are the phenotypes."""
         edges, parts = block_edges(run), run.header.settings["ensembles"]
         size, phenotypes = basis.shape[1], committors.shape[1]
         lagged = np.zeros((len(edges) - 1, parts, LAGS + 1, size, 2, size))
-        labelled = np.zeros((len(edges) - 1, parts, phenotypes, phenotypes + 1))
+        labelled = np.zeros((len(edges) - 1, parts, phenotypes, 2, phenotypes))
         past, last = np.zeros(0, np.uint64), np.zeros(0, np.int64)
         columns = ("weight", "ensemble", "parent", "start_bin", "bin")
         for iteration, segments in enumerate(run.stream(columns, edges[0], edges[-1]), edges[0]):
@@ -67,9 +68,7 @@ class Histories:
                 last = np.maximum(labels[start], 0)
             past = (past[parent] << np.uint64(4)) | np.maximum(sets[start], 0).astype(np.uint64)
             last = np.where(in_core[start] >= 0, in_core[start], last[parent])
-            _add(
-                lagged[block], labelled[block], weight, part, start, end, past, last, sets, basis, committors
-            )
+            _add(lagged[block], labelled[block], weight, part, start, end, past, last, sets, basis, labels, committors)
         return cls(lagged[:, :, :LAGS] + lagged[:, :, LAGS:], labelled)
 
     def units(self, blocks: range) -> Histories:
@@ -90,6 +89,7 @@ def _add(
     last: Integers,
     sets: Integers,
     basis: Floats,
+    phenotypes: Integers,
     committors: Floats,
 ) -> None:
     """A history that never left its set is added once, in the extra last lag."""
@@ -105,14 +105,10 @@ def _add(
             )
             for column in range(basis.shape[1]):
                 lagged[part, slot, came_from, 0, column] += weight * basis[start, column]
-                lagged[part, slot, came_from, 1, column] += weight * (
-                    basis[end, column] - basis[start, column]
-                )
+                lagged[part, slot, came_from, 1, column] += weight * (basis[end, column] - basis[start, column])
         for column in range(committors.shape[1]):
-            labelled[part, last[row], column] += weight * (
-                committors[end, column] - committors[start, column]
-            )
-        labelled[part, last[row], -1] += weight
+            labelled[part, last[row], 0, column] += weight * (committors[end, column] - committors[start, column])
+        labelled[part, last[row], 1, phenotypes[start]] += weight
 
 
 def leave_each_out(units: Floats) -> Floats:

@@ -32,9 +32,7 @@ def phenotype_names(means: Floats, coordinates: Sequence[str], observables: int)
     )
     best: list[str] = []
     for words, allowed in ((two, ~hidden), (three, ~hidden), (two, hidden | ~hidden)):
-        names = _names(
-            words, [int(c) for c in np.flatnonzero(allowed & (contrast > 0.05))], contrast, coordinates
-        )
+        names = _names(words, [int(c) for c in np.flatnonzero(allowed & (contrast > 0.05))], contrast, coordinates)
         if len(set(names)) > len(set(best)):
             best = names
     totals, seen = Counter(best), Counter[str]()
@@ -45,9 +43,7 @@ def phenotype_names(means: Floats, coordinates: Sequence[str], observables: int)
     return best
 
 
-def _names(
-    words: np.ndarray, candidates: list[int], contrast: Floats, coordinates: Sequence[str]
-) -> list[str]:
+def _names(words: np.ndarray, candidates: list[int], contrast: Floats, coordinates: Sequence[str]) -> list[str]:
     def alike(columns: list[int]) -> int:
         return sum(count * (count - 1) for count in Counter(tuple(row) for row in words[:, columns]).values())
 
@@ -57,4 +53,8 @@ def _names(
         if len(chosen) >= ALWAYS_SHOWN and alike([*chosen, column]) == alike(chosen):
             break
         chosen.append(column)
+    for column in chosen[::-1]:
+        rest = [other for other in chosen if other != column]
+        if len(rest) >= ALWAYS_SHOWN and alike(rest) == alike(chosen):
+            chosen = rest
     return [" / ".join(f"{coordinates[column]} {row[column]}" for column in sorted(chosen)) for row in words]

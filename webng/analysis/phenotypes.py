@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import expm
 
 from webng import chains
-from webng.analysis.intervals import Estimate, positive_estimate, probability_estimate
+from webng.analysis.intervals import Estimate, positive_estimate
 from webng.analysis.naming import phenotype_names
 from webng.analysis.passages import Printed
 from webng.arrays import Floats, Integers
@@ -25,7 +25,7 @@ MOST_MEANS_PRINTED = 8
 class Phenotype:
     name: str
     probability: Estimate
-    mean: dict[str, float]
+    mean: dict[str, float] = field(hash=False)
     """The mean count of each observable."""
 
     def to_json(self) -> dict[str, Any]:
@@ -44,17 +44,9 @@ Which = Phenotype | str | int
 
 
 def describe_phenotypes(
-    rates: Floats, left_out: Floats | None, means: Floats, coordinates: Sequence[str], observables: int
+    estimates: Sequence[Estimate], means: Floats, coordinates: Sequence[str], observables: int
 ) -> list[Phenotype]:
-    """Each phenotype's probability is its share of the steady state of `rates`."""
-    weights = chains.stationary(rates)
-    if left_out is None:
-        estimates = [Estimate.exact(weight) for weight in weights]
-    else:
-        others = np.array([chains.stationary(each) for each in left_out])
-        estimates = [
-            probability_estimate(weight, each) for weight, each in zip(weights, others.T, strict=True)
-        ]
+    """From each one's probability and mean coordinates, of which the first are observables."""
     names = phenotype_names(means, coordinates, observables)
     return [
         Phenotype(name, estimate, dict(zip(coordinates[:observables], row.tolist(), strict=False)))
@@ -64,7 +56,8 @@ def describe_phenotypes(
 
 def steady_order(means: Floats) -> Integers:
     """An order for phenotypes that noise seldom changes: by whether each coordinate is high, then its mean."""
-    high = means > (means.min(axis=0) + means.max(axis=0)) / 2
+    low, top = means.min(axis=0), means.max(axis=0)
+    high = (means > (low + top) / 2) & (top - low > 0.1 * np.abs(top))
     return np.lexsort([means[:, 0], *high.T[::-1]])
 
 
@@ -115,9 +108,7 @@ class PhenotypeModel(Printed):
     def rename(self, names: Mapping[Any, str]) -> Self:
         """A copy in which the given phenotypes have new names."""
         new = {self.index(old): name for old, name in names.items()}
-        phenotypes = [
-            replace(each, name=new.get(index, each.name)) for index, each in enumerate(self.phenotypes)
-        ]
+        phenotypes = [replace(each, name=new.get(index, each.name)) for index, each in enumerate(self.phenotypes)]
         if len({each.name for each in phenotypes if each.name}) < len(phenotypes):
             raise InputError("Each phenotype needs a name of its own. Give different, non-empty names.")
         return replace(self, phenotypes=phenotypes)
@@ -150,15 +141,13 @@ class PhenotypeModel(Printed):
 
     def paths(self, source: Which, target: Which) -> list[Path]:
         """The net flux taken apart into paths, largest first, down to a share of 0.01%."""
-        from deeptime.markov.tools.flux import pathways
+        from deeptime.markov.tools.flux.api import pathways  # the package's own name turns into a module on first use
 
         start, end = self._ends(source, target)
         flux = self.net_flux(source, target)
         routes, shares = pathways(flux / flux[start].sum(), [start], [end], fraction=0.9999)
         ranked = sorted(zip(routes, shares, strict=True), key=lambda pair: -pair[1])
-        return [
-            Path([self.phenotypes[state].name for state in route], float(share)) for route, share in ranked
-        ]
+        return [Path([self.phenotypes[state].name for state in route], float(share)) for route, share in ranked]
 
     def _ends(self, source: Which, target: Which) -> tuple[int, int]:
         start, end = self.index(source), self.index(target)
@@ -186,9 +175,7 @@ class PhenotypeModel(Printed):
     def __str__(self) -> str:
         lines = ["Timescales:", *(f"  {timescale}" for timescale in self.timescales), "", "Phenotypes:"]
         means = np.array([list(each.mean.values()) for each in self.phenotypes])
-        columns = sorted(
-            np.argsort(-np.ptp(np.sqrt(np.abs(means)), axis=0), kind="stable")[:MOST_MEANS_PRINTED]
-        )
+        columns = sorted(np.argsort(-np.ptp(np.sqrt(np.abs(means)), axis=0), kind="stable")[:MOST_MEANS_PRINTED])
         observables = list(self.phenotypes[0].mean)
         rows = [["#", "name", "probability", *(f"mean {observables[column]}" for column in columns)]]
         for number, (each, mean) in enumerate(zip(self.phenotypes, means, strict=True)):

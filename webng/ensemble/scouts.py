@@ -18,6 +18,8 @@ FIRST_EVENTS = 500
 """Events between samples in the first window. Starting coarse steps over noise that is cheap to outlast."""
 MOST_WORK = 2.0
 """Nominal seconds after which no longer window is tried."""
+LIVELY = 0.1
+"""Observables that at first change between fewer samples than this are switches, and do not set the pace."""
 FORGETS, REMEMBERS = 0.3, 0.65
 """A window suits when the correlation between its samples lies between these."""
 
@@ -40,9 +42,7 @@ class Scouts:
         window = []
         for _ in range(samples):
             durations, clocks = np.full(SCOUTS, spacing), np.full(SCOUTS, self._clock)
-            end = self.engine.advance(
-                self.states, draw_keys(self.rng, SCOUTS), durations, self._watch, clocks
-            )
+            end = self.engine.advance(self.states, draw_keys(self.rng, SCOUTS), durations, self._watch, clocks)
             self.states = end.states
             self._clock += spacing
             self.simulated_time += float(end.elapsed.sum())
@@ -64,13 +64,16 @@ class Scouts:
             )
         longest = horizon / SAMPLES if horizon else np.inf
         spacing = min(self._settle(rate), longest) if horizon is None else longest
-        direction, found = 0, None
+        direction, found, lively = 0, None, None
         for _ in range(40):
             if horizon:
                 self.restart()
             before = self.events
             window = self.record(spacing)
-            kept = memory(observe.exactly(window.reshape(-1, window.shape[2])).reshape(SAMPLES, SCOUTS, -1))
+            series = observe.exactly(window.reshape(-1, window.shape[2])).reshape(SAMPLES, SCOUTS, -1)
+            if lively is None:
+                lively = np.asarray((np.diff(series, axis=0) != 0).mean(axis=(0, 1)) > LIVELY)
+            kept = memory(series[:, :, lively] if lively.any() else series)
             if np.isnan(kept).all():
                 break
             correlation = float(np.clip(np.nanmedian(kept), 0.02, 0.98))

@@ -28,15 +28,11 @@ def first_caps(network: Network, absorbing: Region | None, by: float | None) -> 
         return {}
     engine = make_engine(network, "auto", [absorbing] if absorbing else [])
     scouts = Scouts(network, engine, absorbing is not None, np.random.default_rng(0))
-    relaxation, window = scouts.relax(
-        Projection(list(network.observables.values()), len(network.species)), by
-    )
+    relaxation, window = scouts.relax(Projection(list(network.observables.values()), len(network.species)), by)
     seen = np.maximum(window.max(axis=(0, 1)), network.initial)[free]
     if by is None and absorbing is None and scouts.events < PROBE_EVENTS:
         scouts.states[:, free] = (seen + 5) * 100 ** scouts.rng.random((SCOUTS, len(free)))
         with contextlib.suppress(InputError):  # a model may explode from a state that it never reaches
             scouts.record(30 * relaxation, 1)
             seen = np.maximum(seen, np.minimum(scouts.states.max(axis=0)[free], 100 * (seen + 5)))
-    return {
-        network.species[s]: int(count + 3 * np.sqrt(count) + 3) for s, count in zip(free, seen, strict=True)
-    }
+    return {network.species[s]: int(count + 3 * np.sqrt(count) + 3) for s, count in zip(free, seen, strict=True)}

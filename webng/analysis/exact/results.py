@@ -29,9 +29,7 @@ class Truncated:
 
     def _status(self) -> list[str]:
         caps = ", ".join(f"{name}={cap}" for name, cap in self.caps.items())
-        boundary = (
-            f"caps {caps}; probability at the boundary {self.boundary_probability:.2g}" if caps else "no caps"
-        )
+        boundary = f"caps {caps}; probability at the boundary {self.boundary_probability:.2g}" if caps else "no caps"
         return [f"Exact, on {len(self.states):,} states; {boundary}."]
 
 

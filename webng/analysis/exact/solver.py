@@ -50,9 +50,7 @@ def solve(
     phenotypes: int | None = None,
 ) -> ExactResult:
     if depends_on_time(network):
-        raise InputError(
-            "`exact` needs rates that do not depend on time(). Use `webng reach` or `webng simulate`."
-        )
+        raise InputError("`exact` needs rates that do not depend on time(). Use `webng reach` or `webng simulate`.")
     absorbing = target if source is None else None
 
     def attempt(limits: Mapping[str, int]) -> Attempt:
@@ -122,16 +120,15 @@ def _steady_state(space: StateSpace, network: Network, phenotypes: int | None) -
         count = good[0] if phenotypes is None else checked_count(phenotypes, modes.rates)
         sets = chains.metastable_sets(modes, weights, count)
         shares = (sets.of_states == np.arange(count)[:, None]) * weights
-        observed = Projection(list(network.observables.values()), len(network.species)).exactly(
-            space.states[kept]
-        )
+        observed = Projection(list(network.observables.values()), len(network.species)).exactly(space.states[kept])
         means = shares @ np.hstack([observed, space.states[kept]]) / shares.sum(axis=1, keepdims=True)
         order = steady_order(means)
         between = chains.core_rates(rates, weights, [sets.cores[index] for index in order])[0]
+        probabilities = [Estimate.exact(total) for total in shares.sum(axis=1)[order]]
         names = [*network.observables, *network.species]
         return ExactModel(
             timescales=[Estimate.exact(1 / rate) for rate in modes.rates.real[: max(1, count - 1)]],
-            phenotypes=describe_phenotypes(between, None, means[order], names, len(network.observables)),
+            phenotypes=describe_phenotypes(probabilities, means[order], names, len(network.observables)),
             good_counts=good,
             rates=between,
             warnings=warnings,
@@ -185,9 +182,7 @@ def _passages(space: StateSpace, source: Region, target: Region) -> Attempt:
         return _passage(space, _unreached(space), source, target)
     rates, labelled = chains.core_rates(space.rates[kept][:, kept], weights[kept], cores)
     at_caps = (labelled @ space.blocked[kept] / labelled.sum(axis=1, keepdims=True)).max(axis=0)
-    return _passage(
-        space, at_caps, source, target, mfpt_forward=1 / rates[0, 1], mfpt_backward=1 / rates[1, 0]
-    )
+    return _passage(space, at_caps, source, target, mfpt_forward=1 / rates[0, 1], mfpt_backward=1 / rates[1, 0])
 
 
 def _first_passage(space: StateSpace, target: Region) -> Attempt:

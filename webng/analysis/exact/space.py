@@ -53,9 +53,7 @@ class StateSpace:
         capped = Projection([parse_coordinate(name, network) for name in caps], len(network.species))
         limits, changes = np.array(list(caps.values()), float), stoichiometry(network)
         front = np.array([network.initial], np.int64)
-        if over := [
-            name for name, count in zip(caps, capped.exactly(front)[0], strict=True) if count > caps[name]
-        ]:
+        if over := [name for name, count in zip(caps, capped.exactly(front)[0], strict=True) if count > caps[name]]:
             raise InputError(f"The initial state is above the cap on {over[0]}. Raise it in --max.")
         # A state is known by a random linear hash, so a reaction adds a constant to it.
         salt = np.random.default_rng(0).integers(-(2**63), 2**63, len(network.species))

@@ -39,9 +39,7 @@ def arrival_probability(space: StateSpace, target: Booleans, by: float) -> tuple
 
 
 @jit
-def _jump(
-    starts: Integers, sources: Integers, chances: Floats, now: Floats, target: Integers, steps: int
-) -> Floats:
+def _jump(starts: Integers, sources: Integers, chances: Floats, now: Floats, target: Integers, steps: int) -> Floats:
     """Advance `now` in place, and return what had arrived before each step."""
     arrived, later = np.empty(steps), np.empty(len(now))
     for step in range(steps):

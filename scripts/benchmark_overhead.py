@@ -1,0 +1,83 @@
+#!/usr/bin/env python3
+"""What the weighted ensemble costs besides propagation: time and disk for each segment, and memory.
+
+It runs ExMISA on 30,000 replicas with one thread, and counts all the process's CPU time outside the
+engine, from the first iteration to the result. `--scale` repeats a smaller job with ten times the
+replicas, bins and iterations, to show that time and memory grow no faster than the job.
+"""
+
+import argparse
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+MODEL = Path(__file__).resolve().parent.parent / "bngl" / "exmisa.bngl"
+FULL = {"bins": 300, "replicas": 100, "iterations": 300}
+SMALL = {"bins": 60, "replicas": 50, "iterations": 200}
+WESTPA_MICROSECONDS, WESTPA_BYTES = 64, 69
+
+
+def measure(settings: dict[str, int]) -> dict[str, float]:
+    import webng
+    from webng.engines.direct import DirectEngine
+    from webng.ensemble import loop
+
+    clock = {"engine": 0.0}
+    advance, sample = DirectEngine.advance, loop.sample
+
+    def timed_advance(*arguments):
+        began = time.thread_time()
+        outcome = advance(*arguments)
+        clock["engine"] += time.thread_time() - began
+        return outcome
+
+    def timed_sample(*arguments):
+        clock.update(engine=0.0, began=time.process_time())
+        return sample(*arguments)
+
+    DirectEngine.advance, loop.sample = timed_advance, timed_sample
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "run.h5"
+        webng.run(MODEL, output=path, seed=1, threads=1, report=False, progress=False, **settings)
+        seconds = time.process_time() - clock["began"] - clock["engine"]
+        segments = webng.info(path).segments
+        size = path.stat().st_size
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return {"segments": segments, "microseconds": 1e6 * seconds / segments, "bytes": size / segments, "MB": megabytes}
+
+
+def report(settings: dict[str, int]) -> dict[str, float]:
+    """Measure in a process of its own, so that the peak memory is this job's."""
+    done = subprocess.run([sys.executable, __file__, "--one", json.dumps(settings)], stdout=subprocess.PIPE, check=True)
+    found = json.loads(done.stdout)
+    cells = [*map(str, settings.values()), f"{found['segments']:.3g}", f"{found['microseconds']:.2f}"]
+    print(f"| {' | '.join(cells)} | {found['bytes']:.1f} | {found['MB']:.0f} |", flush=True)
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", action="store_true")
+    parser.add_argument("--one", type=json.loads, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.one:
+        print(json.dumps(measure(arguments.one)))
+        return
+    print("| Bins | Replicas | Iterations | Segments | µs a segment | Bytes a segment | Peak MB |\n" + "|---" * 7 + "|")
+    if arguments.scale:
+        for settings in [SMALL, *(SMALL | {name: 10 * value} for name, value in SMALL.items())]:
+            report(settings)
+        return
+    found = report(FULL)
+    time_ratio, disk_ratio = WESTPA_MICROSECONDS / found["microseconds"], WESTPA_BYTES / found["bytes"]
+    print(
+        f"Beside WESTPA's driver, as measured earlier: {time_ratio:.0f} times faster, {disk_ratio:.1f} times smaller."
+    )
+
+
+if __name__ == "__main__":
+    main()
