@@ -1,0 +1,227 @@
+"""The event loop: candidates arrive at the bounds on the propensities, and are thinned to the true rates."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from webng.arrays import Floats, Integers, Keys, States
+from webng.engines.base import ARRIVED, TIME_UP
+from webng.engines.leap.draws import exponential, seed, uniform
+from webng.engines.leap.parts import Record, inline, part, source_digest
+from webng.engines.leap.pool import age, draw, fill, give, take
+from webng.engines.leap.rates import (
+    NARROWED,
+    OVER_WINDOW,
+    Work,
+    accepts,
+    drawn_value,
+    form_range,
+    rate_slot,
+    refresh,
+)
+from webng.engines.leap.tables import Tables
+from webng.jit import jit
+
+INVALID = -3
+"""The replica stopped at a propensity that is negative, NaN or too large."""
+EXHAUSTED = -4
+"""The replica stopped because it had used up its steps."""
+
+_CANCELLED = 1e-6
+"""A level that falls to this share of what it was has lost digits, and is worked out afresh."""
+
+
+@inline
+def _open_slot(work: Work, species: int) -> None:
+    replica = work.replica[0]
+    work.holder[replica.slots], work.slot_of[species] = species, replica.slots
+    replica.slots += 1
+
+
+@inline
+def _load(tables: Tables, work: Work, states: States, row: int) -> None:
+    for species in range(states.shape[1]):
+        work.counts[species] = states[row, species]
+    work.replica[0].slots = 0
+    for index in range(len(tables.slow)):
+        if work.counts[tables.slow[index]] > 0:
+            _open_slot(work, tables.slow[index])
+    for index in range(len(work.pools)):
+        pool = work.pools[index]
+        fill(pool, float(work.counts[pool.species]), 0.0)
+        pool.level = pool.peak_level = pool.floor = 0.0
+        pool.roof = np.inf
+
+
+@inline
+def _store(work: Work, now: float, states: States, row: int) -> None:
+    for index in range(len(work.pools)):
+        pool = work.pools[index]
+        draw(pool, now, work.replica[0])
+        work.counts[pool.species] = pool.cohort
+    for species in range(states.shape[1]):
+        states[row, species] = work.counts[species]
+
+
+@inline
+def _sum_slots(work: Work) -> float:
+    total = 0.0
+    for slot in range(work.replica[0].slots):
+        total += work.slot_rates[slot]
+        work.slot_sums[slot + 1] = total
+    return total
+
+
+@inline
+def _choose(tables: Tables, work: Work, mark: float) -> tuple[int, int]:
+    """The slot and the channel in which a point below the total bound falls."""
+    slot = 0
+    for other in range(work.replica[0].slots):
+        slot += work.slot_sums[other + 1] <= mark
+    mark -= work.slot_sums[slot]
+    span = tables.owners[work.holder[slot]].channels
+    channel = np.int64(span.first)
+    for other in range(span.first, span.last - 1):
+        channel += work.channel_sums[other] <= mark
+    return slot, int(channel)
+
+
+@inline
+def _change_slow(tables: Tables, work: Work, channel: Record, slot: int) -> None:
+    replica, owner, successor = work.replica[0], work.holder[slot], channel.successor
+    if successor >= 0 and work.counts[owner] == 1 and work.counts[successor] == 0:
+        work.counts[owner], work.counts[successor] = 0, 1
+        work.holder[slot], work.slot_of[successor] = successor, slot
+        rate_slot(tables, work, slot)
+        return
+    for index in range(channel.slow_changes.first, channel.slow_changes.last):
+        species = tables.changes[index].target
+        was_present = work.counts[species] > 0
+        work.counts[species] += tables.changes[index].step
+        if work.counts[species] > 0:
+            if not was_present:
+                _open_slot(work, species)
+            rate_slot(tables, work, work.slot_of[species])
+        elif was_present:
+            replica.slots -= 1
+            freed, moved = work.slot_of[species], work.holder[replica.slots]
+            work.holder[freed], work.slot_of[moved] = moved, freed
+            work.slot_rates[freed] = work.slot_rates[replica.slots]
+
+
+@inline
+def _change_pools(tables: Tables, work: Work, channel: Record, now: float) -> bool:
+    """Move molecules and birth rates, and say whether that outgrew what a bound had assumed."""
+    outgrown = False
+    for index in range(channel.pool_changes.first, channel.pool_changes.last):
+        pool, step = work.pools[tables.changes[index].target], tables.changes[index].step
+        if step > 0:
+            give(pool, step, now, work.replica[0])
+        else:
+            take(pool, -step, now, work.replica[0])
+        pool.net += step
+        outgrown |= pool.bounded & (abs(pool.net) > pool.room)
+    for index in range(channel.shifts.first, channel.shifts.last):
+        pool = work.pools[tables.shifts[index].pool]
+        age(pool, now)
+        level = pool.level + tables.shifts[index].level
+        outgrown |= (pool.bounded & (level > pool.top_level)) | (level < _CANCELLED * pool.level)
+        pool.level, pool.peak_level = level, max(level, pool.peak_level)
+    return outgrown
+
+
+@part
+def _may_be_in(tables: Tables, work: Work, region: Record, now: float, detail: int) -> bool:
+    return form_range(tables, work, region, now, detail)[1] > 0.5
+
+
+@inline
+def _is_in(tables: Tables, work: Work, region: Record, now: float) -> bool:
+    return _may_be_in(tables, work, region, now, NARROWED) and drawn_value(tables, work, region, now) > 0.5
+
+
+@part
+def _run(tables: Tables, work: Work, duration: float, watch: int, most_steps: int) -> tuple[float, int]:
+    """Simulate the loaded replica, and return when and why it stopped."""
+    replica = work.replica[0]
+    now = window_end = next_look = 0.0
+    looks, stale = 0, True
+    while True:
+        # Between runs of events: look at the region, and renew the bounds.
+        if watch >= 0 and now >= min(next_look, duration) and _is_in(tables, work, tables.regions[watch], now):
+            return now, ARRIVED
+        if now >= duration:
+            return duration, TIME_UP
+        if stale or now >= window_end:
+            new_window = now >= window_end
+            if new_window:
+                window_end = now + (duration - now) / np.ceil(max((duration - now) / tables.window, 1.0))
+                window_end = duration if duration - now <= tables.window else window_end
+            if not refresh(tables, work, now, window_end, new_window):
+                return now, INVALID
+        next_look = np.inf
+        if watch >= 0 and _may_be_in(tables, work, tables.regions[watch], now, OVER_WINDOW):
+            if not tables.regions[watch].leaped:
+                return now, ARRIVED
+            looks = max(looks, int(now / tables.watch_interval) - 1)
+            while looks * tables.watch_interval <= now:
+                looks += 1
+            next_look = looks * tables.watch_interval
+
+        horizon, stale = min(window_end, next_look), False
+        total = _sum_slots(work)
+        while True:
+            if not total < np.inf:
+                return now, INVALID
+            if replica.steps > most_steps:
+                return now, EXHAUSTED
+            now += exponential(replica) / total
+            if not now < horizon:
+                now = horizon
+                break
+            replica.steps += 1
+            slot, index = _choose(tables, work, uniform(replica) * total)
+            channel = tables.channels[index]
+            if not accepts(tables, work, channel, now):
+                continue
+            if channel.boosted >= 0:
+                return now, channel.boosted
+            _change_slow(tables, work, channel, slot)
+            stale = _change_pools(tables, work, channel, now) | channel.reforms
+            if stale | channel.watched:
+                break
+            total = _sum_slots(work)
+
+
+Rows = tuple[States, Keys, Floats, Integers, Integers, Integers]
+"""States, keys, durations, watched regions, stops and steps. Durations become the times elapsed."""
+
+
+@part
+def _run_all(tables: Tables, work: Work, rows: Rows, most_steps: int) -> None:
+    states, keys, times, watch, stops, steps = rows
+    replica = work.replica[0]
+    for row in range(len(states)):
+        seed(replica, keys[row])
+        replica.steps = 1 + states.shape[1] // 32
+        _load(tables, work, states, row)
+        times[row], stops[row] = _run(tables, work, times[row], watch[row], most_steps)
+        _store(work, times[row], states, row)
+        steps[row] = replica.steps
+        if stops[row] == INVALID:
+            return
+
+
+def _entry(digest: str) -> Callable[[Tables, Work, Rows, int], int]:
+    """The kernel. Numba's cache is keyed on what a function closes over, and so on every part's source."""
+
+    @jit
+    def run_rows(tables: Tables, work: Work, rows: Rows, most_steps: int) -> int:
+        if digest:
+            _run_all(tables, work, rows, most_steps)
+        return work.replica[0].breaches
+
+    return run_rows
+
+
+run_rows = _entry(source_digest())
