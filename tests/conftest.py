@@ -58,7 +58,7 @@ def command(tmp_path):
 
     def run(*words, status=0, before=()):
         line = [*before, "webng", *map(str, words)]
-        done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+        done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=200)
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         done.json = json.loads(done.stdout) if "--json" in words and not status else None

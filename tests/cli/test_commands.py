@@ -63,7 +63,7 @@ def test_a_terminal_gets_a_bar_with_the_time_left(bngl, tmp_path):
         (["run", "missing.bngl"], "missing.bngl"),
         (["run", "MODEL", "--set", "k9=1"], "k9"),
         (["run", "MODEL", "--set", "k4"], "k=0.5"),
-        (["run", "MODEL", "--engine", "leap"], "--engine direct"),
+        (["run", "MODEL", "--engine", "ode"], "direct"),
         (["run", "MODEL", "--coords", "xx"], "xx"),
         (["reach", "MODEL", "--to", "x>5"], "--by"),
         (["simulate", "MODEL"], "--t-end"),

@@ -17,7 +17,7 @@ _REPLICAS, _ROUNDS, _MOST_STEPS = 4, 16, 2000
 
 def _direct_cost(network: Network) -> float:
     """Nanoseconds for one event of the direct engine, roughly."""
-    return float(np.clip(0.4 * len(network.reactions), 6, 100))
+    return float(np.clip(0.4 * len(network.reactions), 5, 35))
 
 
 def _most_turnover(network: Network, parts: Split) -> float:

@@ -12,7 +12,7 @@ Record = Any
 """One element of a structured array, which compiled code passes by reference."""
 
 # Without reference counts, handing over a table costs nothing and threads do not contend for it.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def part(function: Function) -> Function:

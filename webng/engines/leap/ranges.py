@@ -67,7 +67,7 @@ def _truth(surely: bool, possibly: bool) -> Range:
 
 
 @part
-def _unary(code: int, low: float, high: float) -> Range:
+def _unary(code: int | np.int64, low: float, high: float) -> Range:
     if code < NEG:
         return _rising(code, low), _rising(code, high)
     if code == NEG:
@@ -93,7 +93,7 @@ def _hull(a: float, b: float, c: float, d: float) -> Range:
 
 
 @part
-def _binary(code: int, a: float, b: float, c: float, d: float) -> Range:
+def _binary(code: int | np.int64, a: float, b: float, c: float, d: float) -> Range:
     """The range of x op y, for x in [a, b] and y in [c, d]."""
     if code in (ADD, SUBTRACT):
         return (a + c, b + d) if code == ADD else (a - d, b - c)
