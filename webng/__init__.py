@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from webng.errors import InputError, WebngError
 
 if TYPE_CHECKING:
+    from webng import figures
     from webng.analysis.intervals import Estimate
     from webng.api.examples import example, examples
     from webng.api.information import info
@@ -27,6 +28,7 @@ __all__ = [
     "example",
     "examples",
     "export",
+    "figures",
     "info",
     "open_run",
     "rate",
@@ -55,6 +57,8 @@ globals().pop("report", None)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module("webng.figures")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"webng.{module}"), name)

@@ -18,6 +18,7 @@ def phenotype_names(means: Floats, coordinates: Sequence[str], observables: int)
 
     Each next coordinate is the one that parts the most pairs that still share a name, the larger fold
     change winning a tie. Coordinates that are no observables are a last resort, and then numbers.
+    A name that needs more than two coordinates leaves out the low ones.
     """
     if len(means) == 1:
         return ["all"]
@@ -57,4 +58,7 @@ def _names(words: np.ndarray, candidates: list[int], contrast: Floats, coordinat
         rest = [other for other in chosen if other != column]
         if len(rest) >= ALWAYS_SHOWN and alike(rest) == alike(chosen):
             chosen = rest
-    return [" / ".join(f"{coordinates[column]} {row[column]}" for column in sorted(chosen)) for row in words]
+    if len(chosen) <= ALWAYS_SHOWN:
+        return [" / ".join(f"{coordinates[column]} {row[column]}" for column in sorted(chosen)) for row in words]
+    raised = [[f"{coordinates[c]} {row[c]}" for c in sorted(chosen) if row[c] != "lo"] for row in words]
+    return [" / ".join(parts) or "all lo" for parts in raised]

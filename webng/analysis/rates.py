@@ -14,7 +14,7 @@ drift of weight between bins, which can last as long as the MFPT.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -177,7 +177,7 @@ def _judged(tally: Tally, blocks: range, plan: Plan) -> Iterator[tuple[Estimate 
         if not np.isfinite(value):
             yield None, [not_observed(name, plan.source if label else plan.target, backward=label == 1)]
             continue
-        estimate = positive_estimate(value, left_out[:, label])
+        estimate = _with_unseen_routes(positive_estimate(value, left_out[:, label]))
         arrivals = np.concatenate([tally.arrivals[block][label] for block in blocks])
         reasons = doubts(name, estimate, arrivals, 1 / apart[:, label])
         if not 1 / UNSTEADY < seen[label] / value < UNSTEADY:
@@ -186,6 +186,15 @@ def _judged(tally: Tally, blocks: range, plan: Plan) -> Iterator[tuple[Estimate 
                 f"and its steady state {value:.3g}. {LONGER}, or run again with more --explore."
             )
         yield estimate, reasons
+
+
+def _with_unseen_routes(estimate: Estimate) -> Estimate:
+    """Lengthen the lower arm by 60%, and by 2% of the value at most.
+
+    A side route that carries a percent or two of the flux may be sampled so seldom that no sub-ensemble
+    has seen it. They then agree on an MFPT that is a little too long, never one that is too short.
+    """
+    return replace(estimate, low=estimate.low * max((estimate.low / estimate.value) ** 0.6, 0.98))
 
 
 def rate_history(run: RunFile) -> list[tuple[int, list[Estimate | None]]]:

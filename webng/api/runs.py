@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from webng.analysis.checks import Validation
 from webng.analysis.convergence import measured, too_short
 from webng.analysis.estimation import analyze_run
 from webng.analysis.intervals import Estimate
@@ -71,6 +72,12 @@ class Run(Printed):
         """The Markov model of a run of `webng.run`; see `webng.analyze`."""
         with RunFile(self.path) as run:
             return markov_model(run, phenotypes, names, threshold)
+
+    def validate(self, phenotypes: int | None = None, **options: Any) -> Validation:
+        """Test the Markov model against conventional simulation; `options` are `names`, `paths`, `events` and `seed`."""
+        from webng.api.validating import validate
+
+        return validate(self.path, phenotypes, **options)
 
     def result(self) -> Result:
         """What the command that began the run would return now."""

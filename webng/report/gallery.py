@@ -93,7 +93,7 @@ def _phenotype_entries(subject: Subject, choices: Choices) -> Iterator[Entry]:
     if count > 1:
         caption = (
             "The network of phenotypes. Larger discs are likelier. Arrows are the rates of switching, per unit "
-            "time, and wider if faster; those with under 1% of a phenotype's exits are left out."
+            "time, and wider if faster; those with under 1% of a phenotype's exits are left out, unless on a main path."
         )
         yield Entry("Phenotypes", "network", partial(networks.phenotype_network, subject), caption)
     caption = (
@@ -209,7 +209,9 @@ def _drawn(entry: Entry, file: Path | None) -> page.Picture:
         figure = Figure(WIDE if entry.wide else SIZE, layout="constrained")
         svg = io.BytesIO()
         try:
-            entry.draw(ax=figure.add_subplot())
+            entry.draw(ax=(ax := figure.add_subplot()))
+            if legend := ax.get_legend():
+                figure.set_figheight(figure.get_figheight() + max(0, legend.get_window_extent().height / figure.dpi - 0.4))
             figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
         except (ArithmeticError, ValueError, WebngError) as error:  # the answer matters more than a figure
             return page.Picture(entry.section, f"{entry.caption} It could not be drawn: {error}", None)

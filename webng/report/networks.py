@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 LINKS_PER_BIN = 4
 LEAST_SHARE = 0.01
 """Of a phenotype's exits or of a transition's flux, for an arrow to be drawn."""
-MOST_LABELLED = 14
+MOST_LABELLED = 8
 PATH_COLOURS = (INK, "#b2182b", "#6a3d9a", "#8c6d1f", "#1b7837")
 
 
@@ -94,7 +94,11 @@ def phenotype_network(subject: Subject, ax: Axes) -> Axes:
         text = f"{plain(each.name, 18 if len(places) < 7 else 30)}\np = {each.probability.value:.3g}"
         offset = (radius + 4) * x / np.hypot(x, y * (not x)), (radius + 4) * y * (not x)
         ax.annotate(text, place, offset, textcoords="offset points", ha=ha, va=va, fontsize=SMALL + 1)
-    drawn = np.argwhere(rates > LEAST_SHARE * rates.sum(axis=1, keepdims=True))
+    wanted = rates > LEAST_SHARE * rates.sum(axis=1, keepdims=True)
+    ends = farthest_pair(subject)
+    for route, _ in _main_paths(model, ends)[:1] + _main_paths(model, ends[::-1])[:1]:
+        wanted[route[:-1], route[1:]] = True
+    drawn = np.argwhere(wanted)
     logs = np.log(rates[tuple(drawn.T)])
     for (start, end), log in zip(drawn, logs, strict=True):
         width = 1.2 + 2.8 * (log - logs.min()) / max(np.ptp(logs), 1)

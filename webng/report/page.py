@@ -27,7 +27,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; m
 h1 { font-size: 1.7em; margin-bottom: .3em } h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #ddd }
 .scroll { overflow-x: auto } table { border-collapse: collapse; margin: .8em 0; font-variant-numeric: tabular-nums }
 caption { text-align: left; font-weight: 600; white-space: nowrap } th { font-weight: 500; color: #555 }
-th, td { text-align: left; padding: .2em 1.4em .2em 0; border-bottom: 1px solid #e4e4e4; overflow-wrap: normal }
+th, td { text-align: left; padding: .2em 1.4em .2em 0; border-bottom: 1px solid #e4e4e4; white-space: nowrap }
 .good, .warning { padding: .45em .9em; margin: .5em 0; border-left: 4px solid }
 .good { background: #eaf6f0; border-color: #009e73 } .warning { background: #fdf1e5; border-color: #d55e00 }
 .answer { font-size: 1.25em; margin: .4em 0 }
@@ -103,7 +103,7 @@ def _model_tables(subject: Subject, model: MarkovModel) -> list[Markup]:
             [row, *("" if start == end else model.mfpt(start, end) for end in names)]
             for row, start in zip(dotted, names, strict=True)
         ]
-        parts.append(table("Mean first passage times", ["From", *(f"To {name}" for name in names)], times))
+        parts.append(table("Mean first passage times", ["From", *(f"To {number}" for number in range(len(names)))], times))
     if others := [str(count) for count in model.good_counts if count != len(names)]:
         parts.append(_tag("p", f"Other good choices for --phenotypes: {', '.join(others)}."))
     return [*parts, _tag("p", " ".join(model._status()[1:]))]
