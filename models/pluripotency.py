@@ -49,8 +49,6 @@ for name, (activators, repressors) in REGULATORS.items():
     enough = all if name == "nanog" else any
     for states in product("ub", repeat=len(sites)):
         bound = dict(zip(sites, states, strict=True))
-        on = enough(bound[site] == "b" for site in activators) and all(
-            bound[site] == "u" for site in repressors
-        )
+        on = enough(bound[site] == "b" for site in activators) and all(bound[site] == "u" for site in repressors)
         expression = gene(bound) >> gene(bound) + proteins[name]()
         Rule(f"express_{name}_{''.join(states)}", expression, g_on if on else g_off)

@@ -185,9 +185,7 @@ def benchmark(name: str, folder: Path, seconds: float, rounds: int) -> None:
         print(f"  {label:20}{speed * event_time:14,.1f}{speed / 1e6:14.3f}{speed / fastest:16.2f}")
     states = advance(direct, state, np.full(2000, 1000 * event_time)).states
     costs = [segment_cost(direct, states, events * event_time, 3) for events in SEGMENT_EVENTS]
-    listed = ", ".join(
-        f"{cost:.2f} µs at {events:,}" for cost, events in zip(costs, SEGMENT_EVENTS, strict=True)
-    )
+    listed = ", ".join(f"{cost:.2f} µs at {events:,}" for cost, events in zip(costs, SEGMENT_EVENTS, strict=True))
     print(f"  direct, per segment in a batch of {len(states):,}: {listed} events", flush=True)
 
 

@@ -29,12 +29,7 @@ def write_model(tmp_path):
             "functions": functions,
             "reaction rules": rules,
         }
-        lines = [
-            line
-            for block, rows in blocks.items()
-            if rows
-            for line in (f"begin {block}", *rows, f"end {block}")
-        ]
+        lines = [line for block, rows in blocks.items() if rows for line in (f"begin {block}", *rows, f"end {block}")]
         path = tmp_path / f"{name}.bngl"
         path.write_text("\n".join(lines) + "\n")
         return path

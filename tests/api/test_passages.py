@@ -101,9 +101,7 @@ def test_a_run_that_is_far_too_short_says_so(rate, bngl, explore):
 
 def test_the_bng_engine_says_how_often_it_looked(rate, write_model):
     model = write_model({"X": 0}, ["0 <-> X() 2, 1"])
-    result = rate(
-        model, source="x<=1", target="x>=3", engine="bng", bins=2, replicas=2, explore=1, iterations=3, tau=2
-    )
+    result = rate(model, source="x<=1", target="x>=3", engine="bng", bins=2, replicas=2, explore=1, iterations=3, tau=2)
     assert result.watch_interval == pytest.approx(0.2)
     assert any("looked at every 0.2" in warning for warning in result.warnings)
 

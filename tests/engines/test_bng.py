@@ -25,9 +25,7 @@ def one_species(*reactions, count=0, function="1"):
 def advance(engine, initial, count, duration, watch=UNWATCHED, start=0.0):
     keys = np.arange(count, dtype=np.uint64) << np.uint64(40)
     states = np.tile(initial, (count, 1))
-    return engine.advance(
-        states, keys, np.full(count, duration), np.full(count, watch), np.full(count, start)
-    )
+    return engine.advance(states, keys, np.full(count, duration), np.full(count, watch), np.full(count, start))
 
 
 @pytest.mark.parametrize(("leg_events", "runs"), [(bng.LEG_EVENTS, 150), (25, 80)])

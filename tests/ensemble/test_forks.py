@@ -30,7 +30,7 @@ def test_forks_conserve_weight_and_sample_a_rare_reaction_without_bias(write_mod
 
 
 def test_a_factor_that_is_far_too_large_costs_only_variance(write_model):
-    assert (errors_off(fork(write_model, 0.3, 20.0), 0.3) < 4).all()
+    assert (errors_off(fork(write_model, 0.3, 200.0, count=3000), 0.3) < 4).all()
 
 
 def test_the_lightest_replicas_do_not_fork(write_model):

@@ -27,8 +27,7 @@ def test_several_jobs_in_one_process():
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.splitlines() == [
         "same",
-        "InputError WebngError ZeroDivisionError InputError WebngError RuntimeError "
-        "InputError RuntimeError TypeError",
+        "InputError WebngError ZeroDivisionError InputError WebngError RuntimeError InputError RuntimeError TypeError",
         "[0, 1, 2, 0, 1, 2, 0]",
         "[False, True, True, True]",
         "True",
@@ -36,9 +35,7 @@ def test_several_jobs_in_one_process():
 
 
 @needs_mpi
-@pytest.mark.parametrize(
-    ("job", "message"), [("worker_fails", "propensity é"), ("job_fails", "no such model")]
-)
+@pytest.mark.parametrize(("job", "message"), [("worker_fails", "propensity é"), ("job_fails", "no such model")])
 def test_an_error_ends_all_ranks_with_one_message(job, message):
     done = mpirun(3, job, "interleaves")
     assert (done.returncode, done.stdout) == (2, "")

@@ -32,9 +32,7 @@ def test_every_replica_keeps_its_weight_on_average():
 
 
 def test_splitting_stops_short_of_underflow():
-    assert even_targets(np.array([[1.0, 3.5 * LIGHTEST, 0.1 * LIGHTEST, 0.0]]), 50).tolist() == [
-        [50, 3, 1, 0]
-    ]
+    assert even_targets(np.array([[1.0, 3.5 * LIGHTEST, 0.1 * LIGHTEST, 0.0]]), 50).tolist() == [[50, 3, 1, 0]]
 
 
 def test_replicas_are_dealt_among_sub_ensembles():
@@ -43,7 +41,5 @@ def test_replicas_are_dealt_among_sub_ensembles():
 
 def test_replicas_go_where_weight_times_importance_is_large_and_no_bin_is_emptied():
     totals = np.array([[1.0, 1e-6, 1e-9, 1e-30, 1e-30]])
-    targets = best_targets(
-        totals, 100, np.array([1e-9, 1.0, 0.0, 1.0, 1.0]), np.array([0, 0, 0, 1, 1]), 0.25
-    )[0]
+    targets = best_targets(totals, 100, np.array([1e-9, 1.0, 0.0, 1.0, 1.0]), np.array([0, 0, 0, 1, 1]), 0.25)[0]
     assert targets.tolist() == [25, 250, 25, 100, 100]

@@ -56,9 +56,7 @@ def test_pluripotency_is_the_same_in_pysb_and_follows_its_table():
     network = load_model(ROOT / "bngl/pluripotency.bngl", {"f": 50})
     assert by_name(network) == by_name(load_model(ROOT / "models/pluripotency.py", {"f": 50}))
     assert (len(network.species), len(network.reactions)) == (88, 396)
-    assert sorted({r.rate.value for r in network.reactions}) == pytest.approx(
-        [2.5e-5, 5e-5, 1, 50, 100, 3900]
-    )
+    assert sorted({r.rate.value for r in network.reactions}) == pytest.approx([2.5e-5, 5e-5, 1, 50, 100, 3900])
     active = [network.species[r.reactants[0]] for r in network.reactions if r.rate.value == 3900]
 
     def bound(gene):

@@ -145,9 +145,7 @@ def test_a_placeholder_is_filled_by_set(load):
     assert rates(load(text, k__FREE=5, back__FREE__=4)) == [5, 4]
 
 
-@pytest.mark.parametrize(
-    ("limit", "species"), [("max_iter=>2", 4), ("max_agg=>14", 14), ("max_stoich=>{'A'=>3}", 3)]
-)
+@pytest.mark.parametrize(("limit", "species"), [("max_iter=>2", 4), ("max_agg=>14", 14), ("max_stoich=>{'A'=>3}", 3)])
 def test_limits_are_honoured_and_truncation_is_reported(load, limit, species):
     network = load(POLYMER + f"generate_network({{overwrite=>1, {limit}}})")
     assert len(network.species) == species

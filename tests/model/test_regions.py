@@ -130,9 +130,7 @@ def test_verdicts_agree_with_counting_every_state():
             return f"{negation}({condition(depth - 1)} {joint} {condition(0)})"
         x, y, z = rng.integers(0, 12, 3)
         sign = rng.choice(["<", "<=", ">", ">=", "==", "!="])
-        return rng.choice(
-            [f"{x}*a-{y}*b {sign} {z}", f"order {sign} 1", f"sphere(a={x},b={y},radius={z / 2})"]
-        )
+        return rng.choice([f"{x}*a-{y}*b {sign} {z}", f"order {sign} 1", f"sphere(a={x},b={y},radius={z / 2})"])
 
     verdicts = []
     for _ in range(60):

@@ -51,9 +51,7 @@ def test_segments_start_where_their_parents_ended(run, tmp_path, chosen):
             group, segments = file[f"iterations/iter_{index:08d}"], iteration(number, SIZES)[1]
             np.testing.assert_array_equal(group["pcoord"][:], points(number), strict=True)
             np.testing.assert_array_equal(group["seg_index"]["weight"], segments.weight)
-            np.testing.assert_array_equal(
-                group["seg_index"]["parent_id"], segments.parent if index > 1 else -1
-            )
+            np.testing.assert_array_equal(group["seg_index"]["parent_id"], segments.parent if index > 1 else -1)
 
 
 def test_faults_leave_nothing_behind(run, tmp_path):

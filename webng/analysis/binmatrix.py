@@ -74,15 +74,9 @@ class BinMatrix:
 
 
 @jit
-def _count(
-    moved: Floats, seen: Integers, weights: Floats, parts: Integers, starts: Integers, ends: Integers
-) -> None:
+def _count(moved: Floats, seen: Integers, weights: Floats, parts: Integers, starts: Integers, ends: Integers) -> None:
     for row in range(len(weights)):
-        if (
-            max(starts[row], ends[row]) >= len(seen)
-            or min(starts[row], ends[row]) < 0
-            or parts[row] >= len(moved)
-        ):
+        if max(starts[row], ends[row]) >= len(seen) or min(starts[row], ends[row]) < 0 or parts[row] >= len(moved):
             raise IndexError("a segment's bin or sub-ensemble is out of range")
         moved[parts[row], starts[row], ends[row]] += weights[row]
         seen[starts[row], ends[row]] += 1

@@ -29,9 +29,7 @@ class Estimate:
     @property
     def precision(self) -> float:
         """The longer arm of the interval, as a fraction of the value."""
-        return (
-            max(self.high - self.value, self.value - self.low) / abs(self.value) if self.value else math.inf
-        )
+        return max(self.high - self.value, self.value - self.low) / abs(self.value) if self.value else math.inf
 
     def to_json(self) -> dict[str, float]:
         return {"value": self.value, "low": self.low, "high": self.high}

@@ -95,9 +95,7 @@ class MarkovModel(PhenotypeModel):
         series = []
         for blocks in range(1, count + 1):
             sums = leave_each_out(place.histories.units(range(blocks)).lagged)
-            values = [
-                [timescales_at(each, lag)[mode] for mode, lag in enumerate(place.lags)] for each in sums
-            ]
+            values = [[timescales_at(each, lag)[mode] for mode, lag in enumerate(place.lags)] for each in sums]
             series.append((round(place.iterations * blocks / count), self._estimates(values)))
         return series
 
@@ -153,7 +151,5 @@ class MarkovModel(PhenotypeModel):
         lines = [status_line(self.converged), efficiency_line(self.gain, self.efficiency)]
         if missing := bins.count - len(bins.bins):
             weight = max(0.0, 1 - bins.sampled.sum())
-            lines.append(
-                f"Left out as not connected: {missing} of {bins.count} bins, with {weight:.2%} of the weight."
-            )
+            lines.append(f"Left out as not connected: {missing} of {bins.count} bins, with {weight:.2%} of the weight.")
         return lines

@@ -54,9 +54,7 @@ def status_line(converged: bool) -> str:
 
 
 def efficiency_line(gain: float, efficiency: float) -> str:
-    return (
-        f"Gain over conventional simulation at equal precision: {gain:.3g}. Efficiency E: {efficiency:.3g}."
-    )
+    return f"Gain over conventional simulation at equal precision: {gain:.3g}. Efficiency E: {efficiency:.3g}."
 
 
 class Printed:

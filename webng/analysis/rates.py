@@ -97,9 +97,7 @@ class Tally:
 
     def sums(self, blocks: range, parts: range) -> Sums:
         time, arrived = (array[np.ix_(blocks, parts)].sum(axis=(0, 1)) for array in (self.time, self.arrived))
-        return Sums(
-            self.labels, sum(self.moved[block][part] for block in blocks for part in parts), time, arrived
-        )
+        return Sums(self.labels, sum(self.moved[block][part] for block in blocks for part in parts), time, arrived)
 
 
 @dataclass(frozen=True)
@@ -111,9 +109,7 @@ class Sums:
 
     @classmethod
     def total(cls, parts: list[Sums]) -> Sums:
-        return cls(
-            parts[0].labels, *(sum(getattr(p, name) for p in parts) for name in ("moved", "time", "arrived"))
-        )
+        return cls(parts[0].labels, *(sum(getattr(p, name) for p in parts) for name in ("moved", "time", "arrived")))
 
     def ratios(self, factors: Floats | float = 1.0) -> Floats:
         """Time over arrivals for each label, with each bin's sums scaled by a factor; inf with no arrival."""
@@ -142,9 +138,7 @@ def _jackknife(units: list[Sums]) -> tuple[Floats, Floats]:
 def _drifting(tally: Tally, blocks: range) -> bool:
     """Whether the first third of the blocks disagrees with the rest."""
     cut = blocks.start + len(blocks) // 3
-    early, late = (
-        _jackknife(tally.units(part)) for part in (range(blocks.start, cut), range(cut, blocks.stop))
-    )
+    early, late = (_jackknife(tally.units(part)) for part in (range(blocks.start, cut), range(cut, blocks.stop)))
     with np.errstate(invalid="ignore", divide="ignore"):
         change = np.log(late[0] / early[0])
         left_out = np.log(late[1] / early[1 if tally.time.shape[1] >= 4 else 0])
@@ -189,12 +183,12 @@ def _judged(tally: Tally, blocks: range, plan: Plan) -> Iterator[tuple[Estimate 
 
 
 def _with_unseen_routes(estimate: Estimate) -> Estimate:
-    """Lengthen the lower arm by 60%, and by 2% of the value at most.
+    """Lengthen the lower arm by 2% of the value, but to three times its length at most.
 
     A side route that carries a percent or two of the flux may be sampled so seldom that no sub-ensemble
     has seen it. They then agree on an MFPT that is a little too long, never one that is too short.
     """
-    return replace(estimate, low=estimate.low * max((estimate.low / estimate.value) ** 0.6, 0.98))
+    return replace(estimate, low=estimate.low * max((estimate.low / estimate.value) ** 2, 0.98))
 
 
 def rate_history(run: RunFile) -> list[tuple[int, list[Estimate | None]]]:
@@ -207,8 +201,6 @@ def rate_history(run: RunFile) -> list[tuple[int, list[Estimate | None]]]:
     for blocks in range(1, len(tally.moved) + 1):
         values, left_out = _jackknife(tally.units(range(blocks)))
         pairs = zip(values, left_out.T, strict=True)
-        estimates = [
-            positive_estimate(value, others) if np.isfinite(value) else None for value, others in pairs
-        ]
+        estimates = [positive_estimate(value, others) if np.isfinite(value) else None for value, others in pairs]
         history.append((round((stop - first) * blocks / len(tally.moved)), estimates))
     return history

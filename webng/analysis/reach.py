@@ -47,9 +47,7 @@ def _arrivals(run: RunFile, plan: Plan) -> tuple[Floats, Floats]:
     first, stop = measured(run)
     arrived = np.zeros(((stop - first) // steps, plan.ensembles))
     weights = [np.empty(0)]
-    for step, segments in enumerate(
-        run.stream(("weight", "ensemble", "flags"), first, first + steps * len(arrived))
-    ):
+    for step, segments in enumerate(run.stream(("weight", "ensemble", "flags"), first, first + steps * len(arrived))):
         arriving = (segments["flags"] & ARRIVAL) > 0
         weights.append(segments["weight"][arriving])
         arrived[step // steps] += np.bincount(segments["ensemble"][arriving], weights[-1], plan.ensembles)

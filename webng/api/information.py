@@ -46,9 +46,7 @@ class Info(Printed):
         else:
             phases = ", ".join(f"{count:,} {phase}" for phase, count in self.phases.items())
             lines += [f"Command: {self.command}", describe(Plan.from_json(self.settings))]
-            lines.append(
-                f"{self.iterations:,} iterations ({phases}); {'' if self.finished else 'not '}finished"
-            )
+            lines.append(f"{self.iterations:,} iterations ({phases}); {'' if self.finished else 'not '}finished")
             lines.append(f"{self.segments:,} segments, total weight {self.total_weight:.13g}")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 

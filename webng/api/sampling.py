@@ -44,9 +44,7 @@ def run(
     """
     request = Request.gather(config, settings, parameters)
     if request.settings.moving:
-        raise InputError(
-            "A transition matrix needs fixed bins. Leave out `moving`, which is for rate and reach."
-        )
+        raise InputError("A transition matrix needs fixed bins. Leave out `moving`, which is for rate and reach.")
     return cast(RunResult, _begin("run", model, request, output, force, report, progress))
 
 

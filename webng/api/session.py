@@ -51,9 +51,7 @@ class Session:
         warnings = tuple(dict.fromkeys([*network.warnings, *announcements]))
         for warning in warnings:
             self._display.say(f"Warning: {warning}")
-        plan = _with_watch_interval(
-            make_plan(network, start.question, settings, engine, start.stored), network
-        )
+        plan = _with_watch_interval(make_plan(network, start.question, settings, engine, start.stored), network)
         header = Header(
             model_name=network.name,
             source=network.source,
@@ -114,9 +112,7 @@ class Session:
             ending = loop.sample(schedule, self._deadline, self._display)
         resume = f"`webng resume {shlex.quote(str(writer.path))}`"
         if ending is loop.Ending.SIGNALLED:
-            raise WebngError(
-                f"Stopped after {writer.iterations:,} iterations, all saved. Go on with {resume}."
-            )
+            raise WebngError(f"Stopped after {writer.iterations:,} iterations, all saved. Go on with {resume}.")
         if ending is loop.Ending.OUT_OF_TIME:
             self._display.say(f"Time is up after {writer.iterations:,} iterations. Go on with {resume}.")
         return self._result(writer)

@@ -51,11 +51,7 @@ class Simulation(Printed):
     warnings: list[str]
 
     def _answers(self) -> dict[str, tuple[str, Estimate | None]]:
-        return (
-            mfpt_answers(self.source, self.target, self.mfpt_forward, self.mfpt_backward)
-            if self.target
-            else {}
-        )
+        return mfpt_answers(self.source, self.target, self.mfpt_forward, self.mfpt_backward) if self.target else {}
 
     def to_json(self) -> dict[str, Any]:
         mfpts = {key: json_estimate(estimate) for key, (_, estimate) in self._answers().items()}
@@ -70,9 +66,7 @@ class Simulation(Printed):
     def __str__(self) -> str:
         width = max(map(len, ["observable", *self.mean]))
         lines = [f"{'observable':<{width}} {'mean':>12} {'variance':>12}"] if self.mean else []
-        lines += [
-            f"{name:<{width}} {mean:>12.6g} {self.variance[name]:>12.6g}" for name, mean in self.mean.items()
-        ]
+        lines += [f"{name:<{width}} {mean:>12.6g} {self.variance[name]:>12.6g}" for name, mean in self.mean.items()]
         lines += [f"{name}: {shown(estimate)}" for name, estimate in self._answers().values()]
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
@@ -98,9 +92,7 @@ def simulate(
     `output` is a CSV file for those, by default 101 of them. With regions and no `t_end`, each run goes on
     until it has made one passage each way.
     """
-    request = Request.gather(
-        config, {"seed": seed, "threads": threads, "engine": engine}, parameters, source, target
-    )
+    request = Request.gather(config, {"seed": seed, "threads": threads, "engine": engine}, parameters, source, target)
     if request.source and not request.target:
         raise InputError("--from needs a target region too: give --to.")
     if t_end is None and (output or not request.target):
@@ -115,11 +107,7 @@ def simulate(
         result = _simulate(network_of(model, request.parameters), request, team, runs, times)
         if output:
             values = np.stack(list(result.trajectories.values()), axis=-1)
-            rows = (
-                [run, t, *row]
-                for run in range(runs)
-                for t, row in zip(times, values[run].tolist(), strict=True)
-            )
+            rows = ([run, t, *row] for run in range(runs) for t, row in zip(times, values[run].tolist(), strict=True))
             write_csv(Path(output), ["run", "time", *result.trajectories], rows)
         return result
 

@@ -43,9 +43,7 @@ def is_run_file(given: Any) -> bool:
 
 def network_in(run: RunFile) -> Network:
     header = run.header
-    return replace(
-        parse_net(header.net_text, header.model_name), source=header.source, warnings=header.warnings
-    )
+    return replace(parse_net(header.net_text, header.model_name), source=header.source, warnings=header.warnings)
 
 
 def network_of(given: Any, parameters: Mapping[str, float]) -> Network:
@@ -86,7 +84,9 @@ class Start:
 
     def _continue_from(self, run: RunFile, request: Request) -> None:
         plan = Plan.from_json(run.header.settings)
-        self.stored = {name: Linear(tuple((index, factor) for index, factor in terms)) for name, terms in plan.coordinates}
+        self.stored = {
+            name: Linear(tuple((index, factor) for index, factor in terms)) for name, terms in plan.coordinates
+        }
         checkpoint = run.checkpoint()
         if checkpoint and (self.question.source or self.question.mode == "run"):
             self.states, self.weights = checkpoint.arrays["states"], checkpoint.arrays["weights"]

@@ -15,9 +15,7 @@ from webng.ensemble.worker import Propagator
 Result = TypeVar("Result")
 
 
-def with_team(
-    job: Callable[[Team], Result], threads: int | None, function: BinFunction | None = None
-) -> Result:
+def with_team(job: Callable[[Team], Result], threads: int | None, function: BinFunction | None = None) -> Result:
     """Under MPI, rank 0 does the job, and the other ranks get None.
 
     Linear algebra keeps to one thread, since its rounding, and so the run, would depend on their number.

@@ -37,11 +37,7 @@ def metastable_sets(modes: Modes, weights: Floats, count: int, matrix: Floats | 
     basis = modes.real_basis(count)
     basis /= np.abs(basis).max(axis=0)
     homes = qr(np.linalg.qr(basis)[0].T, mode="r", pivoting=True)[1][:count]
-    if (
-        matrix is not None
-        and 1 < count <= MOST_OPTIMISED
-        and (fuzzy := _pcca(matrix, weights, count)) is not None
-    ):
+    if matrix is not None and 1 < count <= MOST_OPTIMISED and (fuzzy := _pcca(matrix, weights, count)) is not None:
         homes = _moved(homes, fuzzy / fuzzy.max(axis=0), weights, basis)
     for _ in range(2):
         homes = _moved(homes, basis @ np.linalg.inv(basis[homes]), weights, basis)

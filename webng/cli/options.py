@@ -57,9 +57,7 @@ model = click.argument("model")
 run_file = click.argument("run")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 force = click.option("--force", is_flag=True, help="Replace the output if it exists.")
-config = click.option(
-    "-c", "--config", metavar="SETTINGS.toml", help="Settings and named regions; flags win."
-)
+config = click.option("-c", "--config", metavar="SETTINGS.toml", help="Settings and named regions; flags win.")
 parameters = click.option(
     "--set",
     "parameters",
@@ -69,16 +67,10 @@ parameters = click.option(
     help="Change a parameter.",
 )
 source = click.option("--from", "source", metavar="REGION", help="The region to start from, such as 'x<=80'.")
-target = click.option(
-    "--to", "target", metavar="REGION", help="The region to reach, such as 'a>=25 and b<=1'."
-)
+target = click.option("--to", "target", metavar="REGION", help="The region to reach, such as 'a>=25 and b<=1'.")
 by = click.option("--by", type=float, metavar="T", help="The time by which the region is to be reached.")
-phenotypes = click.option(
-    "--phenotypes", type=click.IntRange(1), metavar="C", help="How many phenotypes to find."
-)
-paths = click.option(
-    "--paths", nargs=2, metavar="A B", help="Rank the paths from phenotype A to phenotype B."
-)
+phenotypes = click.option("--phenotypes", type=click.IntRange(1), metavar="C", help="How many phenotypes to find.")
+paths = click.option("--paths", nargs=2, metavar="A B", help="Rank the paths from phenotype A to phenotype B.")
 names = click.option(
     "--rename",
     "names",
@@ -113,15 +105,9 @@ sampling = together(
     click.option("--iterations", type=int, help="Measuring iterations."),
     click.option("--coords", metavar="A,B", help="The observables or species to bin on."),
     click.option("--ensembles", type=int, help="Independent sub-ensembles.  [default: 8]"),
-    click.option(
-        "--metric", type=click.Choice(["scaled", "euclidean"]), help="The distance between replicas."
-    ),
-    click.option(
-        "--edges", metavar="JSON", callback=_json_value, help='Your own bin edges: {"x": [100, 200]}.'
-    ),
-    click.option(
-        "--centres", metavar="JSON", callback=_json_value, help="Your own bin centres, in --coords."
-    ),
+    click.option("--metric", type=click.Choice(["scaled", "euclidean"]), help="The distance between replicas."),
+    click.option("--edges", metavar="JSON", callback=_json_value, help='Your own bin edges: {"x": [100, 200]}.'),
+    click.option("--centres", metavar="JSON", callback=_json_value, help="Your own bin centres, in --coords."),
     _switch("learn", "Learn the bins from the run's own segments.  [default: on]"),
     _switch("reweight", "Start measuring from steady-state weights.  [default: on]"),
     _switch("forks", "Fork on rare reactions.  [default: on]"),

@@ -58,9 +58,7 @@ class BngEngine:
         clocks = start if start is not None and self._timed else np.zeros(len(states))
         replicas = [Replica(state) for state in states]
         with tempfile.TemporaryDirectory(prefix="webng-") as folder:
-            for replica, key, duration, index, clock in zip(
-                replicas, keys, durations, watch, clocks, strict=True
-            ):
+            for replica, key, duration, index, clock in zip(replicas, keys, durations, watch, clocks, strict=True):
                 region = None if index == UNWATCHED else self._regions[index]
                 self._segment(Path(folder), replica, key, float(duration), region, float(clock))
         return Outcome(
@@ -75,9 +73,7 @@ class BngEngine:
     ) -> None:
         replica.arrived = _holds(region, replica.state)
         watching = region is not None and math.isfinite(self.watch_interval)
-        spacing = min(
-            self.watch_interval if watching else math.inf, duration / (TIME_STEPS if self._timed else 1)
-        )
+        spacing = min(self.watch_interval if watching else math.inf, duration / (TIME_STEPS if self._timed else 1))
         for leg in itertools.count():
             left, now = duration - replica.elapsed, clock + replica.elapsed
             if replica.arrived or left <= 0:
@@ -118,9 +114,7 @@ class BngEngine:
     def _refuse_explosion(self, course: Course, began: float, left: float) -> None:
         """Stop if a count is soaring and, at the last leg's rate of growth, the segment would never end."""
         gain = course.states[-1] - course.states[0]
-        before, after = (
-            self._total_propensity(course.states[row], began + course.times[row]) for row in (0, -1)
-        )
+        before, after = (self._total_propensity(course.states[row], began + course.times[row]) for row in (0, -1))
         if gain.max() < course.events / 10 or not 0 < before < after:
             return
         growth = math.log(after / before) / max(course.times[-1], 1e-300)
@@ -140,6 +134,4 @@ def _holds(region: Region | None, state: Integers) -> bool:
 def _seed(key: Keys, leg: int) -> int:
     """One of run_network's distinct seeds, which run from 1 to 2^31 - 2, hashed from all the key's bits."""
     entropy = [int(word) for word in np.atleast_1d(key)]
-    return 1 + int(np.random.SeedSequence(entropy, spawn_key=(leg,)).generate_state(1, np.uint64)[0]) % (
-        2**31 - 2
-    )
+    return 1 + int(np.random.SeedSequence(entropy, spawn_key=(leg,)).generate_state(1, np.uint64)[0]) % (2**31 - 2)

@@ -16,9 +16,7 @@ def choose_engine(network: Network, name: str = "auto") -> tuple[str, list[str]]
     if name not in ENGINES:
         raise InputError(f"There is no engine '{name}'. Choose one of {', '.join(ENGINES)}.")
     if name == "leap" and (reason := leap.why_not(network)):
-        raise InputError(
-            f"The leap engine cannot run this network: {reason.rstrip('.')}. Use --engine direct."
-        )
+        raise InputError(f"The leap engine cannot run this network: {reason.rstrip('.')}. Use --engine direct.")
     if name == "auto":
         name = "leap" if leap.why_not(network) is None and leap.gains(network) else "direct"
     if name == "direct" and (reason := direct.why_not(network)):
@@ -43,7 +41,5 @@ def make_engine(
     if name == "leap":
         return leap.LeapEngine(network, regions, boosts)
     if boosts:
-        raise InputError(
-            "The bng engine cannot fork on rare reactions. Turn forks off, or use --engine direct."
-        )
+        raise InputError("The bng engine cannot fork on rare reactions. Turn forks off, or use --engine direct.")
     return BngEngine(network, regions, watch_interval)

@@ -90,9 +90,7 @@ class Bins:
         guides = tuple(Guide(_series(f"guide_{label}", bundle)) for label in range(bundle.values["guides"]))
         space = Space(arrays["columns"], arrays["scales"], bundle.values["roots"], guides)
         nodes, edges = _series("nodes", bundle), _series("edges", bundle)
-        return cls(
-            space, arrays["labels"], arrays["centres"], nodes, edges, function, arrays.get("importance")
-        )
+        return cls(space, arrays["labels"], arrays["centres"], nodes, edges, function, arrays.get("importance"))
 
 
 def _numbered(name: str, arrays: tuple[Floats, ...]) -> dict[str, Floats]:

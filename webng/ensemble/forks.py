@@ -19,8 +19,9 @@ from webng.ensemble.resample import LIGHTEST
 from webng.model.evaluate import stoichiometry
 from webng.model.network import Network
 
-MOST_FORKS = 4
-"""After this many forks in a segment, a line of descent finishes it at the natural rates."""
+MOST_FORKS, MOST_CHILD_FORKS = 48, 3
+"""After this many forks in a segment, a replica or its child finishes it at the natural rates. The first is
+generous because a heavy replica that then took a rare reaction with all its weight would swamp the estimate."""
 
 
 class Paths(NamedTuple):
@@ -41,9 +42,7 @@ class Paths(NamedTuple):
     """Only the sum means anything."""
 
 
-def unforked(
-    engine: Engine, states: States, keys: Keys, durations: Floats, watch: Integers, start: Floats
-) -> Paths:
+def unforked(engine: Engine, states: States, keys: Keys, durations: Floats, watch: Integers, start: Floats) -> Paths:
     end = engine.advance(states, keys, durations, watch, start)
     count = len(states)
     breaches = np.zeros(count, np.int32)
@@ -56,9 +55,7 @@ def unforked(
 class Forker:
     """Propagates with forks, given an engine at the natural rates and one that boosts the rare reactions."""
 
-    def __init__(
-        self, network: Network, natural: Engine, boosted: Engine, boosts: Mapping[int, float]
-    ) -> None:
+    def __init__(self, network: Network, natural: Engine, boosted: Engine, boosts: Mapping[int, float]) -> None:
         self._natural, self._boosted = natural, boosted
         self._reactions = np.array(sorted(boosts))
         self._factors = np.array([boosts[reaction] for reaction in self._reactions])
@@ -72,7 +69,7 @@ class Forker:
         origin, share, elapsed = np.arange(count), np.ones(count), np.zeros(count)
         born, events, stop = np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int32)
         states, keys, breaches = states.copy(), keys.copy(), 0
-        going, unboosted = origin, []
+        going, unboosted, allowance = origin, [origin[:0]], np.full(count, MOST_FORKS)
 
         def advance(engine: Engine, rows: Integers) -> int:
             sources, before = origin[rows], elapsed[rows]
@@ -82,14 +79,16 @@ class Forker:
             events[rows] += end.events
             return end.breaches
 
-        for _ in range(MOST_FORKS):
-            heavy = weights[origin[going]] * share[going] > LIGHTEST
-            unboosted.append(going[~heavy])
-            breaches += advance(self._boosted, going := going[heavy])
+        while len(going):
+            may_fork = (weights[origin[going]] * share[going] > LIGHTEST) & (allowance[going] > 0)
+            unboosted.append(going[~may_fork])
+            breaches += advance(self._boosted, going := going[may_fork])
             parents = going[stop[going] >= 0]
             rare = np.searchsorted(self._reactions, stop[parents])
             given = share[parents] / self._factors[rare]
             share[parents] -= given
+            allowance[parents] -= 1
+            allowance = np.append(allowance, np.minimum(allowance[parents], MOST_CHILD_FORKS))
             going = np.concatenate([parents, len(origin) + np.arange(len(parents))])
             states = np.concatenate([states, states[parents] + self._changes[rare]])
             keys = np.concatenate([keys, next_keys(keys[parents], 1)])
@@ -97,9 +96,7 @@ class Forker:
             origin, share = np.append(origin, origin[parents]), np.append(share, given)
             born, elapsed = np.append(born, elapsed[parents]), np.append(elapsed, elapsed[parents])
             events, stop = np.append(events, np.zeros_like(parents)), np.append(stop, stop[parents])
-            if not len(going):
-                break
-        breaches += advance(self._natural, np.concatenate([*unboosted, going]))
+        breaches += advance(self._natural, np.concatenate(unboosted))
 
         elapsed = np.where(stop == TIME_UP, durations[origin], elapsed)
         counted = np.zeros(len(origin), np.int32)

@@ -63,9 +63,7 @@ class Study:
             guides.append(Guide.fit(middles[rows], lesson.progress[rows] / PROGRESS_UNIT, rng))
         bins = mode.completed(_cluster(moves, replace(space, guides=tuple(guides)), plan.bins, mode, rng))
         starts = bins.assign(moves.coordinates, moves.labels)[moves.start]
-        return replace(
-            bins, importance=lesson.importance(Steps(moves, starts, len(bins), self.of_points, count))
-        )
+        return replace(bins, importance=lesson.importance(Steps(moves, starts, len(bins), self.of_points, count)))
 
 
 def _cluster(moves: Moves, space: Space, count: int, mode: Mode, rng: np.random.Generator) -> Bins:

@@ -31,9 +31,7 @@ class Moves:
     """Weights are compared only within one period, so that no heavy replica or stale weight rules."""
 
     @classmethod
-    def recall(
-        cls, history: History, spans: Sequence[range], initial: Floats, labels: int, period: int
-    ) -> Moves:
+    def recall(cls, history: History, spans: Sequence[range], initial: Floats, labels: int, period: int) -> Moves:
         """The moves in spans of iterations, in periods of that length. A label of `labels` has no way left to go."""
         points, point_labels = [initial], [np.zeros(1, np.uint8)]
         parts: list[list[Floats]] = []
@@ -51,9 +49,7 @@ class Moves:
                     share = presence * np.bincount(bins, (flags & FORKED) == 0)[bins]
                     periods = np.full(len(weight), len(parts) // period)
                     live = (label ^ arrived) < labels
-                    parts.append(
-                        [array[live] for array in (start, end, arrived, weight, presence, share, periods)]
-                    )
+                    parts.append([array[live] for array in (start, end, arrived, weight, presence, share, periods)])
                 points.append(np.array(coordinates))
                 point_labels.append(np.minimum(label, labels - 1).astype(np.uint8))
                 before, here = here, here + len(weight)
@@ -66,11 +62,7 @@ class Moves:
     def chances(self, starts: Integers) -> Floats:
         """Each move's chance among those from the same cell, given the cell that each starts in."""
         groups = starts.astype(np.int64) * (self.period[-1] + 1) + self.period
-        scaled = (
-            self.weight
-            / np.bincount(groups, self.weight)[groups]
-            * np.bincount(groups, self.presence)[groups]
-        )
+        scaled = self.weight / np.bincount(groups, self.weight)[groups] * np.bincount(groups, self.presence)[groups]
         return scaled / np.bincount(starts, scaled)[starts]
 
     def typical(self, count: int, rng: np.random.Generator) -> Integers:
@@ -82,18 +74,14 @@ class Moves:
 class Steps:
     """Where the moves from each of some bins end, among cells. Arrivals end in one more cell, the last."""
 
-    def __init__(
-        self, moves: Moves, bins: Integers, bin_count: int, cells: Integers, cell_count: int
-    ) -> None:
+    def __init__(self, moves: Moves, bins: Integers, bin_count: int, cells: Integers, cell_count: int) -> None:
         """`bins` is the bin of each move's start, and `cells` the cell of each point."""
         ends = np.where(moves.arrived, cell_count, cells[moves.end])
         scaled = moves.chances(bins)
         pairs = bins.astype(np.int64) * (cell_count + 1) + ends
         shape = bin_count, cell_count + 1
         self.chances = np.bincount(pairs, scaled, shape[0] * shape[1]).reshape(shape)
-        self._noise = sparse.coo_array(
-            np.bincount(pairs, scaled * moves.share, shape[0] * shape[1]).reshape(shape)
-        )
+        self._noise = sparse.coo_array(np.bincount(pairs, scaled * moves.share, shape[0] * shape[1]).reshape(shape))
 
     def spread(self, values: Floats) -> tuple[Floats, Floats]:
         """For each bin, the mean of `values` one step on, and its standard deviation for one replica."""
@@ -116,9 +104,7 @@ class Chain:
         self.initial = cells[0]
         self.visits = np.bincount(starts, minlength=count)
         self.steps = Steps(moves, starts, count, cells, count)
-        counts = np.bincount(
-            starts.astype(np.int64) * count + cells[moves.end], moves.chances(starts), count * count
-        )
+        counts = np.bincount(starts.astype(np.int64) * count + cells[moves.end], moves.chances(starts), count * count)
         self.connected, self.matrix = connected_matrix(counts.reshape(count, count))
         self.weights = np.zeros(count)
         self.weights[self.connected] = chains.stationary(self.matrix)

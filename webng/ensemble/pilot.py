@@ -22,7 +22,7 @@ from webng.model.network import Network
 from webng.model.region import parse_coordinate, parse_region
 
 ENSEMBLES = 8
-SEGMENT_COST = 600.0
+SEGMENT_COST = 1500.0
 PROCESS_COST = 1e7
 """Nominal nanoseconds of bookkeeping for a segment, and of starting BioNetGen's simulator for one."""
 SHORTEST_SWEEP, LONGEST_SWEEP = 100, 1000
@@ -97,9 +97,7 @@ def _tau(question: Question, given: float | None, relaxation: float, cost_per_ti
     return question.by / max(1, steps if given else min(max(steps, SHORTEST_SWEEP), LONGEST_SWEEP))
 
 
-def _sizes(
-    question: Question, settings: Settings, fast: int, slow: int, segment_cost: float
-) -> tuple[int, int]:
+def _sizes(question: Question, settings: Settings, fast: int, slow: int, segment_cost: float) -> tuple[int, int]:
     """The number of bins, and of replicas for each, over all sub-ensembles."""
     labels = 1 if question.source is None else 2
     bins = min(300, labels * 20 + 30 * fast + 15 * slow + (20 if question.mode == "reach" else 10))

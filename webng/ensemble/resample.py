@@ -16,9 +16,7 @@ def even_targets(totals: Floats, replicas: int) -> Integers:
     return _feasible(totals, replicas // ensembles + (turn < replicas % ensembles))
 
 
-def best_targets(
-    totals: Floats, replicas: int, importance: Floats, labels: Integers, even_share: float
-) -> Integers:
+def best_targets(totals: Floats, replicas: int, importance: Floats, labels: Integers, even_share: float) -> Integers:
     """As many replicas in all as `even_targets` gives a full ensemble, placed where they cut variance most.
 
     A bin of weight W whose n replicas each change the estimate with standard deviation v adds W²v²/n to

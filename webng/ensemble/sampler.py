@@ -55,26 +55,20 @@ class Sampler:
         clocks = np.full(count, self.step * plan.tau)
         rows = np.arange(count), before.states, streams, before.labels, before.weights, clocks
         results = in_order(self.team.map(PROPAGATE, rows))
-        source, states, shares, labels, flags, coordinates, bins, durations, simulated, events, breaches = (
-            results
-        )
+        source, states, shares, labels, flags, coordinates, bins, durations, simulated, events, breaches = results
 
         weights, ensembles = before.weights[source] * shares, before.ensembles[source]
         total = float(weights.sum())
         if not abs(total - 1) < WEIGHT_TOLERANCE:
             raise WebngError(f"The weights sum to {total!r}. This is a fault in webng: please report it.")
         rows_now = np.arange(len(source))
-        after = Replicas(
-            states, coordinates.copy(), weights / total, labels.copy(), ensembles, bins, rows_now
-        )
+        after = Replicas(states, coordinates.copy(), weights / total, labels.copy(), ensembles, bins, rows_now)
         self.mode.settle(after, self.origin)
 
         costs = float(simulated.sum()), int(events.sum())
         summary = Summary(phase, self.bin_set, len(self.bins), plan.tau, len(source), total, *costs)
         parents, starts = before.rows[source], before.bins[source]
-        segments = Segments(
-            weights, parents, starts, after.bins, ensembles, labels, flags, durations, coordinates
-        )
+        segments = Segments(weights, parents, starts, after.bins, ensembles, labels, flags, durations, coordinates)
         self.history.append(summary, segments)
         self.replicas = after
         self.iteration += 1

@@ -122,9 +122,7 @@ class Schedule:
         moves = Moves.recall(sampler.history, spans, sampler.origin.coordinates, self.mode.labels, period)
         if not len(moves.start):
             return None
-        space = (
-            sampler.bins.space if sampler.bins.space.guides else Space.spanning(self.plan, moves.coordinates)
-        )
+        space = sampler.bins.space if sampler.bins.space.guides else Space.spanning(self.plan, moves.coordinates)
         return Study.of(moves, space, self.plan, self.mode, self._rng())
 
     def _consider_exploration(self) -> None:

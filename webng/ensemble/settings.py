@@ -152,9 +152,7 @@ def _names(value: Any) -> tuple[str, ...]:
 def _edges(value: Any) -> dict[str, list[float]]:
     if not isinstance(value, Mapping) or not value:
         raise InputError("edges must give a list of numbers for each coordinate, such as x = [100, 200].")
-    edges = {
-        name: _numbers(f"The edges of {name}", each, "a list of numbers", 1) for name, each in value.items()
-    }
+    edges = {name: _numbers(f"The edges of {name}", each, "a list of numbers", 1) for name, each in value.items()}
     for name, each in edges.items():
         if (np.diff(each) <= 0).any():
             raise InputError(f"The edges of {name} must increase. Sort them and remove repeats.")

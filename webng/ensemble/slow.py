@@ -20,7 +20,7 @@ SLOW = 0.1
 """A reaction is slow if, given its reactants, it fires less often than this per relaxation time."""
 RARE = 0.02
 """It is forked if it fires less often than this per segment."""
-FORKS_PER_SEGMENT = 0.3
+FORKS_PER_SEGMENT = 0.15
 LARGEST_FACTOR = 1e15
 MOST_VARIABLES = 12
 KICKS = 5
@@ -58,9 +58,7 @@ def slow_variables(network: Network, states: States, relaxation: float) -> Integ
     return sums[kept]
 
 
-def fork_factors(
-    scouts: Scouts, variables: Integers, relaxation: float, tau: float
-) -> list[tuple[int, float]]:
+def fork_factors(scouts: Scouts, variables: Integers, relaxation: float, tau: float) -> list[tuple[int, float]]:
     """The rare reactions that change a slow variable, each with the factor that gives a few forks.
 
     The scouts are kicked through those reactions, so that each one's propensity is seen where it counts.

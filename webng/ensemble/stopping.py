@@ -13,7 +13,7 @@ LOOK_AGAIN = 1.4
 """The least growth of the run between two looks. Looking often would favour intervals narrow by luck."""
 
 USUAL_WORK, USUAL_PRECISION = 20.0, 0.025
-"""With no precision given, this much work earns this precision, and more work earns less: see `goal`."""
+"""With no precision given, this is the goal up to this much work, and a costlier run settles for less."""
 MOST_WORK = 1000.0
 MOST_SEGMENTS = 100_000_000
 
@@ -28,7 +28,7 @@ class Verdict:
 
 def goal(work: float, precision: float | None) -> float:
     """The precision to stop at: the user's, or one that is the looser the more the run has cost."""
-    return precision or USUAL_PRECISION * math.sqrt(work / USUAL_WORK)
+    return precision or USUAL_PRECISION * math.sqrt(max(1.0, work / USUAL_WORK))
 
 
 def growth_needed(verdict: Verdict, earlier: float, work: float, precision: float | None) -> float:
@@ -36,6 +36,7 @@ def growth_needed(verdict: Verdict, earlier: float, work: float, precision: floa
 
     `earlier` is the precision that the last look predicted for now. Stopping needs both to reach the goal,
     on average, since an interval from eight sub-ensembles is now and then half as wide as it should be.
+    For that reason too, a first look must reach half the goal.
     """
     if verdict.precision is None:
         return 1.0 if work >= USUAL_WORK else 3.0
@@ -43,13 +44,9 @@ def growth_needed(verdict: Verdict, earlier: float, work: float, precision: floa
         return 1.0
     if not math.isfinite(verdict.precision):
         return 3.0
-    reached = (
-        verdict.precision
-        if math.isinf(earlier)
-        else max(verdict.precision, (verdict.precision + earlier) / 2)
-    )
+    reached = verdict.precision if math.isinf(earlier) else max(verdict.precision, (verdict.precision + earlier) / 2)
     shortfall = reached / goal(work, precision)
-    if shortfall <= 1 and verdict.converged and math.isfinite(earlier):
+    if verdict.converged and shortfall <= (1 if math.isfinite(earlier) else 0.5):
         return 1.0
     wanted = min(3.0, max(LOOK_AGAIN, shortfall**2 if precision else shortfall))
     return wanted if precision else min(wanted, 1.001 * MOST_WORK / work)

@@ -85,9 +85,7 @@ class Propagator:
             case "engine":
                 self._network = parse_net(values["net"])
                 self._regions = [parse_region(text, self._network) for text in values["regions"]]
-                self.engine = make_engine(
-                    self._network, values["engine"], self._regions, None, values["interval"]
-                )
+                self.engine = make_engine(self._network, values["engine"], self._regions, None, values["interval"])
             case "plan":
                 plan = Plan.from_json(values["plan"])
                 self._mode = mode_of(plan)
@@ -116,9 +114,7 @@ class Propagator:
     ) -> Arrays:
         """One segment of each replica, and of each child that it forks."""
         arguments = states, keys, self._mode.durations(labels), self._watch[labels], start
-        paths: Paths = (
-            self._forker(*arguments, weights) if self._forker else unforked(self.engine, *arguments)
-        )
+        paths: Paths = self._forker(*arguments, weights) if self._forker else unforked(self.engine, *arguments)
         labels = labels[paths.origin]
         coordinates = self._project(paths.states)
         arrived = paths.stop == ARRIVED

@@ -70,9 +70,7 @@ class Protocol:
 
     @property
     def network_free(self) -> bool:
-        return any(
-            each.name == "simulate_nf" or re.search(r"method\W+nf\b", each.inside) for each in self.skipped
-        )
+        return any(each.name == "simulate_nf" or re.search(r"method\W+nf\b", each.inside) for each in self.skipped)
 
     def notes(self) -> list[str]:
         """Sentences that say which actions were applied and which were not."""

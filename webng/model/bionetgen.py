@@ -115,6 +115,4 @@ def run_bng2(bngl: str, growth: Growth) -> Expansion:
         )
         net = Path(folder, "model.net")
         made = done.returncode == 0 and net.exists()
-        return Expansion(
-            net.read_text(errors="replace") if made else "", done.stdout.decode(errors="replace")
-        )
+        return Expansion(net.read_text(errors="replace") if made else "", done.stdout.decode(errors="replace"))

@@ -36,15 +36,11 @@ def change_parameters(
                 saved[action.label] = dict(current)
             else:
                 current = dict(saved[_saved_label(action, saved)])
-    loose = {
-        name: line for line in others if "__FREE" in line.text for name in PLACEHOLDER.findall(line.text)
-    }
+    loose = {name: line for line in others if "__FREE" in line.text for name in PLACEHOLDER.findall(line.text)}
     known = [*current, *loose, *(name for each in current.values() for name in _placeholders(each))]
     for name, value in settings.items():
         if name not in known:
-            raise InputError(
-                f"Cannot set {name}: the model has no such parameter.{suggest(str(name), known)}"
-            )
+            raise InputError(f"Cannot set {name}: the model has no such parameter.{suggest(str(name), known)}")
         current[name] = Definition(_finite(name, value), Line(f"{name}={value}", file="--set"))
     _refuse_placeholders(current, loose)
     return current

@@ -29,9 +29,7 @@ def conservation_laws(network: Network) -> Integers:
         if not broken:
             continue
         signs = Counter(drift[key] > 0 for key in broken)
-        pivot = min(
-            broken, key=lambda key: signs[drift[key] > 0]
-        )  # the rarer sign makes fewer negative weights
+        pivot = min(broken, key=lambda key: signs[drift[key] > 0])  # the rarer sign makes fewer negative weights
         removed = laws.pop(pivot)
         for key in set(broken) - {pivot}:
             sign = 1 if drift[pivot] > 0 else -1

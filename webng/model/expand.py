@@ -23,9 +23,7 @@ def expand(
     if not layout["reaction rules"]:
         raise InputError(f"{file} has no rules. A model needs a `begin reaction rules` block.")
     scope, limits = Scope(definitions, {}), protocol.limits or Limits()
-    script = write_script(
-        layout, definitions, {name: scope.parameter(name) for name in definitions}, protocol
-    )
+    script = write_script(layout, definitions, {name: scope.parameter(name) for name in definitions}, protocol)
     growth = GROWTH if limits == Limits() else GROWTH._replace(copies=10**9, suspect_copies=10**9)
     result = run_bng2("\n".join([*script.lines, ""]), growth)
     sizes = re.findall(r"^Iteration +\d+: +(\d+) species +(\d+) rxns", result.log, re.MULTILINE)
@@ -77,13 +75,9 @@ def _truncations(limits: Limits, unfinished: bool) -> list[str]:
 
 
 def _remarks(log: str, layout: Layout) -> list[str]:
-    remarks = [
-        f"BioNetGen warns: {text.strip()}" for text in re.findall(r"^WARNING: (.*)", log, re.MULTILINE)
-    ]
+    remarks = [f"BioNetGen warns: {text.strip()}" for text in re.findall(r"^WARNING: (.*)", log, re.MULTILINE)]
     if any(re.search(r"\bTotalRate\b", line.text) for line in layout["reaction rules"]):
-        remarks.append(
-            "TotalRate is ignored, as in BioNetGen's SSA: the rate is multiplied by the reactants."
-        )
+        remarks.append("TotalRate is ignored, as in BioNetGen's SSA: the rate is multiplied by the reactants.")
     return list(dict.fromkeys(remarks))[:10]
 
 
@@ -93,9 +87,7 @@ def _failure(log: str, script: Script, names: list[str], file: str) -> InputErro
     detail = re.sub(r" at \S+\.p[ml] line \d+\.?", "", found[1] if found else log[-300:])
     detail = re.sub(r"\brule\d+: ?", "", " ".join(detail.split()))[:400].rstrip(".!") + "."
     line = script.origins.get(int(found[2] or 0)) if found else None
-    if unknown := re.search(
-        r"(?i)undefined parameter '?(\w+)|Parameter '?(\w+)'? is referenced but not", detail
-    ):
+    if unknown := re.search(r"(?i)undefined parameter '?(\w+)|Parameter '?(\w+)'? is referenced but not", detail):
         name = unknown[1] or unknown[2]
         users = (each for each in script.origins.values() if re.search(rf"\b{name}\b", each.body))
         if line := line or next(users, None):

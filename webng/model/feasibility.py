@@ -47,9 +47,7 @@ class Sphere:
         """The half-space that holds the sphere and touches it in a direction of unit length."""
         pairs = list(zip(direction, self.offsets, strict=True))
         terms = [(species, part * weight) for part, (form, _) in pairs for species, weight in form.terms]
-        return Row(
-            linear(*terms), high=self.radius - sum(part * shift for part, (_, shift) in pairs), wall=True
-        )
+        return Row(linear(*terms), high=self.radius - sum(part * shift for part, (_, shift) in pairs), wall=True)
 
     def box(self) -> list[Row]:
         return [self.tangent(list(sign * axis)) for axis in np.eye(len(self.offsets)) for sign in (1, -1)]
@@ -86,9 +84,7 @@ class Branch:
             choice = (left, right) if true else (Call("not", (left,)), Call("not", (right,)))
             return replace(self, choices=(*self.choices, choice))
         if name == "!=" and affine(Call("-", (left, right))):
-            return replace(
-                self, choices=(*self.choices, (Call("<", (left, right)), Call(">", (left, right))))
-            )
+            return replace(self, choices=(*self.choices, (Call("<", (left, right)), Call(">", (left, right)))))
         if name in COMPARISONS and (difference := affine(Call("-", (left, right)))):
             return self.plus(_compared(name, *difference))
         if name == "<=" and isinstance(right, Constant) and right.value >= 0 and (offsets := _squares(left)):
@@ -180,9 +176,7 @@ class StateSearch:
         return f"it is ruled out because the reactions conserve {listed(map(self._describe, enough), 4)}"
 
     def _describe(self, law: Row) -> str:
-        names = [
-            f"{weight:g}*" * (weight != 1) + self.network.species[index] for index, weight in law.form.terms
-        ]
+        names = [f"{weight:g}*" * (weight != 1) + self.network.species[index] for index, weight in law.form.terms]
         return " + ".join(names[:6] + ["..."] * (len(names) > 6)) + f" = {law.low}"
 
 
@@ -197,9 +191,7 @@ def _divide(branch: Branch, state: Integers, read: set[int]) -> list[Branch]:
     parts = []
     for species in sorted(read - branch.pinned):
         form, count = Linear(((species, 1.0),)), float(state[species])
-        parts += [branch.plus(Row(form, low=count + 1))] + [branch.plus(Row(form, high=count - 1))] * (
-            count > 0
-        )
+        parts += [branch.plus(Row(form, low=count + 1))] + [branch.plus(Row(form, high=count - 1))] * (count > 0)
         branch = replace(branch.plus(Row(form, count, count)), pinned=branch.pinned | {species})
     return parts
 

@@ -66,9 +66,7 @@ class Parser:
             raise InputError(f"The formula is nested more than {MAX_DEPTH} deep. Write it more simply.")
         left = self.operand()
         while name := self.take_operator(floor):
-            left = self.join(
-                name, left, self.climb(self.exponent_level if name == "^" else self.levels[name] + 1)
-            )
+            left = self.join(name, left, self.climb(self.exponent_level if name == "^" else self.levels[name] + 1))
         self.depth -= 1
         return left
 
@@ -134,9 +132,7 @@ class Parser:
         return self.text[self.at :].strip()
 
     def expected(self, what: str) -> InputError:
-        return InputError(
-            f"Expected {what} " + (f"at `{self.rest()[:40]}`." if self.rest() else "at the end.")
-        )
+        return InputError(f"Expected {what} " + (f"at `{self.rest()[:40]}`." if self.rest() else "at the end."))
 
 
 class BnglParser(Parser):

@@ -70,9 +70,7 @@ def _load_file(path: Path, settings: Mapping[str, float]) -> Network:
     return _load_text(source, path.stem, path.name, settings)
 
 
-def _load_text(
-    text: str, name: str, file: str, settings: Mapping[str, float], numbered: bool = True
-) -> Network:
+def _load_text(text: str, name: str, file: str, settings: Mapping[str, float], numbered: bool = True) -> Network:
     """Load BNGL or a .net file, whichever the text is."""
     layout = read_layout(text, file, numbered)
     expanded = bool(layout["reactions"]) or file.lower().endswith(".net")
@@ -86,14 +84,10 @@ def _load_text(
         tables, warnings = expand(layout, definitions, protocol, file)
     change_amounts(tables, protocol.applied)
     network = build_network(tables, name)
-    return dataclasses.replace(
-        network, source=text, warnings=(*protocol.notes(), *warnings, *network.warnings)
-    )
+    return dataclasses.replace(network, source=text, warnings=(*protocol.notes(), *warnings, *network.warnings))
 
 
-def _read_net(
-    text: str, layout: Layout, protocol: Protocol, settings: Mapping[str, float], file: str
-) -> Tables:
+def _read_net(text: str, layout: Layout, protocol: Protocol, settings: Mapping[str, float], file: str) -> Tables:
     """Read a .net file with new parameters. Its volumes are already multiplied in, so they cannot change."""
     tables = read_tables(layout, file)
     before = Scope(tables.parameters, {})

@@ -38,15 +38,11 @@ def build_network(tables: Tables, name: str) -> Network:
 
 
 def _reaction(row: ReactionRow, species: Sequence[SpeciesRow], scope: Scope) -> Reaction:
-    sides = (
-        " + ".join(species[index].name for index in side) or "0" for side in (row.reactants, row.products)
-    )
+    sides = (" + ".join(species[index].name for index in side) or "0" for side in (row.reactants, row.products))
     name = " -> ".join(sides)
     steps = Counter(row.products)
     steps.subtract(row.reactants)
-    change = tuple(
-        sorted((index, step) for index, step in steps.items() if step and not species[index].fixed)
-    )
+    change = tuple(sorted((index, step) for index, step in steps.items() if step and not species[index].fixed))
     with row.line.blamed():
         rate, reactants = scope.expression(row.rate), row.reactants
         constants = [scope.number(each, f"Each constant of {row.law}") for each in row.constants]

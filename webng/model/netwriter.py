@@ -22,9 +22,7 @@ def write_net(tables: Tables, scope: Scope, initial: Sequence[int]) -> str:
         prefix += "_"
     writer = _Writer(scope, tables, prefix)
     reactions = [writer.reaction(row) for row in tables.reactions]
-    species = [
-        f"{'$' * row.fixed}{row.name} {count}" for row, count in zip(tables.species, initial, strict=True)
-    ]
+    species = [f"{'$' * row.fixed}{row.name} {count}" for row, count in zip(tables.species, initial, strict=True)]
     groups = [f"{name} {members(group)}" for name, group in tables.groups.items()]
     return (
         block("parameters", (f"{name} {value!r}" for value, name in writer.parameters.items()))

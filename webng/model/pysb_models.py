@@ -29,11 +29,7 @@ def import_model(source: str, path: Path) -> pysb.Model:
         with _importing(module, path.absolute().parent), contextlib.redirect_stdout(sys.stderr):
             exec(compile(source, module.__file__, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        frames = [
-            each.lineno
-            for each in traceback.extract_tb(error.__traceback__)
-            if each.filename == module.__file__
-        ]
+        frames = [each.lineno for each in traceback.extract_tb(error.__traceback__) if each.filename == module.__file__]
         number = frames[-1] if frames else getattr(error, "lineno", None)
         where = f"{path.name}, line {number}" if number else path.name
         raise InputError(f"{where}: {type(error).__name__}: {getattr(error, 'msg', error)}") from None
@@ -50,8 +46,7 @@ def _importing(module: types.ModuleType, folder: Path) -> Iterator[None]:
     from pysb.core import SelfExporter
 
     state = {
-        name: getattr(SelfExporter, name)
-        for name in ("default_model", "target_globals", "target_module", "do_export")
+        name: getattr(SelfExporter, name) for name in ("default_model", "target_globals", "target_module", "do_export")
     }
     sys.modules[module.__name__] = module
     sys.path.insert(0, str(folder))

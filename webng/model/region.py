@@ -43,9 +43,7 @@ def parse_coordinate(name: str, network: Network) -> Linear:
     try:
         form = affine(resolve(RegionParser(name, network).parse(), lambda each: _look_up(each, network)))
         if form is None or form[1] or not form[0].terms:
-            raise InputError(
-                "A coordinate is an observable, a species, or a sum of those, such as `a + 2*b`."
-            )
+            raise InputError("A coordinate is an observable, a species, or a sum of those, such as `a + 2*b`.")
     except InputError as error:
         raise InputError(f"Cannot read the coordinate `{name.strip()}`. {error}") from None
     return form[0]
@@ -133,9 +131,7 @@ class RegionParser(Parser):
         radii = [place for place, (coordinate, _) in enumerate(pairs) if coordinate == "radius"]
         radius = pairs.pop(radii[-1])[1] if radii else None
         if not isinstance(radius, float) or not pairs:
-            raise InputError(
-                "A sphere needs a centre and a radius of 0 or more: sphere(a=4, b=16, radius=2)."
-            )
+            raise InputError("A sphere needs a centre and a radius of 0 or more: sphere(a=4, b=16, radius=2).")
         offsets = [Apply("-", pair) for pair in pairs]
         squares = tuple(Apply("*", (offset, offset)) for offset in offsets)
         return Apply("<=", (Apply("sum", squares), radius * radius * (1 + 1e-12)))

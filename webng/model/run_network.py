@@ -41,9 +41,7 @@ class RunNetwork:
 
     def __init__(self, network: Network) -> None:
         if not network.net_text:
-            raise InputError(
-                "The bng engine needs a network that was loaded from a model. Use another engine."
-            )
+            raise InputError("The bng engine needs a network that was loaded from a model. Use another engine.")
         self._path, self._names = find_run_network(), network.species
         tables = read_tables(read_layout(network.net_text, network.name), network.name)
         self._labels = [f"{'$' * row.fixed}S{number}" for number, row in enumerate(tables.species, start=1)]
@@ -61,9 +59,7 @@ class RunNetwork:
     ) -> Course:
         """Simulate for `steps` outputs, or to the moment of event number `most_events`, or to a bad rate."""
         self._check_counts(state)
-        species = block(
-            "species", (f"{label} {count}" for label, count in zip(self._labels, state, strict=True))
-        )
+        species = block("species", (f"{label} {count}" for label, count in zip(self._labels, state, strict=True)))
         command = ["-p", "ssa", "-k", "-h", str(seed), "-i", repr(start), "-g", "leg.net", "leg.net"]
         command += [repr(step), str(steps)]
 
@@ -78,19 +74,13 @@ class RunNetwork:
         last = bisect.bisect(range(1, most_events), False, key=lambda events: not attempt("-1", events)) + 1
         course = attempt("0", last)
         if course is None:
-            raise WebngError(
-                "BioNetGen's run_network met a negative propensity. Use another engine to find it."
-            )
+            raise WebngError("BioNetGen's run_network met a negative propensity. Use another engine to find it.")
         return replace(course, failed=True)
 
     def _call(self, folder: Path, arguments: list[str], start: float) -> Course | None:
         """None if a propensity was negative."""
-        answers = "continue\n" * (
-            len(self._names) + 1
-        )  # it asks about each new species that nothing consumes
-        done = subprocess.run(
-            [self._path, *arguments], cwd=folder, input=answers, capture_output=True, text=True
-        )
+        answers = "continue\n" * (len(self._names) + 1)  # it asks about each new species that nothing consumes
+        done = subprocess.run([self._path, *arguments], cwd=folder, input=answers, capture_output=True, text=True)
         if "Negative rate" in done.stdout:
             return None
         events = re.search(r"TOTAL STEPS: *(\d+)", done.stdout)
@@ -98,9 +88,7 @@ class RunNetwork:
             said = (done.stderr.strip() or done.stdout.strip())[-300:]
             raise WebngError(f"BioNetGen's run_network failed with status {done.returncode}: {said}")
         table = np.loadtxt(folder / "leg.cdat", ndmin=2)
-        return Course(
-            np.maximum(table[:, 0] - start, 0), np.rint(table[:, 1:]).astype(np.int64), int(events[1])
-        )
+        return Course(np.maximum(table[:, 0] - start, 0), np.rint(table[:, 1:]).astype(np.int64), int(events[1]))
 
     def _check_counts(self, state: Integers) -> None:
         if state.max() >= MAX_COUNT:
@@ -147,6 +135,5 @@ def _net_around_species(tables: Tables) -> tuple[str, str]:
     parameters = ["unused 1", *(each.line.body for each in tables.parameters.values())]
     return (
         block("parameters", parameters) + block("functions", guarded),
-        block("reactions", reactions)
-        + block("groups", (f"{name} {members(form)}" for form, name in groups.items())),
+        block("reactions", reactions) + block("groups", (f"{name} {members(form)}" for form, name in groups.items())),
     )

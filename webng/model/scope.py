@@ -101,9 +101,7 @@ class Scope:
 
     def __init__(self, definitions: Mapping[str, Definition], known: Mapping[str, Expression]) -> None:
         self.definitions = definitions
-        self.values = {name: value for name, value in CONSTANTS.items() if name not in definitions} | {
-            **known
-        }
+        self.values = {name: value for name, value in CONSTANTS.items() if name not in definitions} | {**known}
 
     def expression(self, formula: Formula) -> Expression:
         for name in self.needed(formula):

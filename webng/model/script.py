@@ -45,14 +45,10 @@ def write_script(
     """Each rule is labelled `rule` and its index, so that a reaction can be traced to the user's line."""
     script = Script([f'setOption("{name}",{value})' for name, value in protocol.options.items()])
     numbered = enumerate(values.items(), start=1)
-    script.add_block(
-        "parameters", [(f"{n} {name} {value!r}", definitions[name].line) for n, (name, value) in numbered]
-    )
+    script.add_block("parameters", [(f"{n} {name} {value!r}", definitions[name].line) for n, (name, value) in numbered])
     for name in MODEL_BLOCKS:
         label = "rule{}: " if name == "reaction rules" else ""
-        script.add_block(
-            name, [(label.format(n) + _checked(line), line) for n, line in enumerate(layout[name])]
-        )
+        script.add_block(name, [(label.format(n) + _checked(line), line) for n, line in enumerate(layout[name])])
     _check_functions(layout, values)
     script.lines.append(_generate_network(protocol.limits or Limits()))
     return script
@@ -72,13 +68,9 @@ def _checked(line: Line) -> str:
     if re.search(r"(?i)\btfun ?\(", text):
         raise line.fault(TABLE_FUNCTION)
     if "FunctionProduct" in text:
-        raise line.fault(
-            "FunctionProduct is only for network-free simulation. Write one function for the rate."
-        )
+        raise line.fault("FunctionProduct is only for network-free simulation. Write one function for the rate.")
     if stray := re.search(r"[^\w ()\[\]{}<>=+*/^~!?.,:@$%&|-]", text, re.ASCII):
-        raise line.fault(
-            f"BNGL has no use for the character {stray[0]!r} here. Remove it, or retype the line."
-        )
+        raise line.fault(f"BNGL has no use for the character {stray[0]!r} here. Remove it, or retype the line.")
     if re.match(r" *(begin|end\b|$)", text):
         raise line.fault("Expected a statement of this block. BioNetGen keeps `begin` and `end` for itself.")
     depth = 0

@@ -86,14 +86,10 @@ def read_tables(layout: Layout, file: str) -> Tables:
             name, _, members = line.body.partition(" ")
             if not re.fullmatch(r"\w+", name) or name in tables.groups:
                 raise InputError("Each group needs a name of its own, of letters, digits and underscores.")
-            tables.groups[name] = linear(
-                *[_member(each, indices) for each in members.split(",") if each.strip()]
-            )
+            tables.groups[name] = linear(*[_member(each, indices) for each in members.split(",") if each.strip()])
     for name, definition in (*tables.parameters.items(), *tables.functions.items()):
         if (name in tables.groups) + (name in tables.parameters) + (name in tables.functions) > 1:
-            raise definition.line.fault(
-                f"{name} names more than one parameter, function or group. Rename one."
-            )
+            raise definition.line.fault(f"{name} names more than one parameter, function or group. Rename one.")
     return tables
 
 
@@ -141,9 +137,7 @@ def _reaction(line: Line, indices: dict[str, int], numbers: dict[str, str]) -> R
 def _member(text: str, indices: dict[str, int]) -> tuple[int, float]:
     found = re.fullmatch(rf"(?:(-?{NUMBER.pattern}) ?\* ?)?(\d+)", text.strip())
     if not found or not abs(float(found[1] or 1)) < 1e300:
-        raise InputError(
-            f"Expected species numbers with commas between, such as `1,2*3`, at `{text.strip()}`."
-        )
+        raise InputError(f"Expected species numbers with commas between, such as `1,2*3`, at `{text.strip()}`.")
     return _index(found[2], indices), float(found[1] or 1)
 
 

@@ -211,7 +211,9 @@ def _drawn(entry: Entry, file: Path | None) -> page.Picture:
         try:
             entry.draw(ax=(ax := figure.add_subplot()))
             if legend := ax.get_legend():
-                figure.set_figheight(figure.get_figheight() + max(0, legend.get_window_extent().height / figure.dpi - 0.4))
+                figure.set_figheight(
+                    figure.get_figheight() + max(0, legend.get_window_extent().height / figure.dpi - 0.4)
+                )
             figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
         except (ArithmeticError, ValueError, WebngError) as error:  # the answer matters more than a figure
             return page.Picture(entry.section, f"{entry.caption} It could not be drawn: {error}", None)

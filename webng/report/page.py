@@ -103,7 +103,9 @@ def _model_tables(subject: Subject, model: MarkovModel) -> list[Markup]:
             [row, *("" if start == end else model.mfpt(start, end) for end in names)]
             for row, start in zip(dotted, names, strict=True)
         ]
-        parts.append(table("Mean first passage times", ["From", *(f"To {number}" for number in range(len(names)))], times))
+        parts.append(
+            table("Mean first passage times", ["From", *(f"To {number}" for number in range(len(names)))], times)
+        )
     if others := [str(count) for count in model.good_counts if count != len(names)]:
         parts.append(_tag("p", f"Other good choices for --phenotypes: {', '.join(others)}."))
     return [*parts, _tag("p", " ".join(model._status()[1:]))]

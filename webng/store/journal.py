@@ -187,9 +187,7 @@ def _pieces(start: int, length: int) -> list[tuple[int, slice, slice]]:
     pieces = []
     for number in range(start // PAGE, -(-(start + length) // PAGE) if length else 0):
         low, high = max(start, number * PAGE), min(start + length, (number + 1) * PAGE)
-        pieces.append(
-            (number, slice(low - number * PAGE, high - number * PAGE), slice(low - start, high - start))
-        )
+        pieces.append((number, slice(low - number * PAGE, high - number * PAGE), slice(low - start, high - start)))
     return pieces
 
 

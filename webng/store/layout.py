@@ -74,7 +74,10 @@ def empty_file(header: Header, bin_sets: Sequence[NDArray[np.uint8]], checkpoint
         _create_appendable(file, BIN_DATA, "u1", 2**16)
         _create_appendable(file, BIN_SIZES, "<i8", 1024)
         file.create_dataset(CHECKPOINT, (0,), "u1", maxshape=(None,), chunks=(2**14,))
-        first: dict[str, Any] = {BIN_DATA: np.concatenate([checkpoint[:0], *bin_sets]), BIN_SIZES: list(map(len, bin_sets))}
+        first: dict[str, Any] = {
+            BIN_DATA: np.concatenate([checkpoint[:0], *bin_sets]),
+            BIN_SIZES: list(map(len, bin_sets)),
+        }
         for name, values in (first | {CHECKPOINT: checkpoint}).items():
             file[name].resize((len(values),))
             file[name][:] = values
@@ -161,9 +164,7 @@ def check_length(file: h5py.File, name: str, rows: int) -> None:
     if len(source) < rows:
         raise ValueError(f"{name} is too short")
     if source.chunks:
-        expected = np.prod(
-            [-(-size // chunk) for size, chunk in zip(source.shape, source.chunks, strict=True)]
-        )
+        expected = np.prod([-(-size // chunk) for size, chunk in zip(source.shape, source.chunks, strict=True)])
         found: set[tuple[int, ...]] = set()
         source.id.chunk_iter(lambda chunk: found.add(chunk.chunk_offset))
         if sum(all(np.less(corner, source.shape)) for corner in found) != expected:

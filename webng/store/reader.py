@@ -31,9 +31,7 @@ class RunFile:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self._source = Source(self.path)
-        self._close = weakref.finalize(
-            self, self._source.close
-        )  # HDF5 crashes at exit on an open file object
+        self._close = weakref.finalize(self, self._source.close)  # HDF5 crashes at exit on an open file object
         try:
             self._source.consistently(lambda file: layout.check_format(file, self.path))
             self.header = self._source.consistently(layout.read_header)

@@ -18,9 +18,7 @@ from webng.errors import InputError, WebngError
 from webng.store.lock import beside
 from webng.store.reader import RunFile
 
-_SUMMARY = np.dtype(
-    [("n_particles", "<i8"), ("norm", "<f8"), ("min_seg_prob", "<f8"), ("max_seg_prob", "<f8")]
-)
+_SUMMARY = np.dtype([("n_particles", "<i8"), ("norm", "<f8"), ("min_seg_prob", "<f8"), ("max_seg_prob", "<f8")])
 _SEG_INDEX = np.dtype([("weight", "<f8"), ("parent_id", "<i8"), ("status", "u1")])
 _COMPLETE = 2
 _INITIAL_STATE = -1

@@ -54,9 +54,7 @@ def _claim(path: Path, force: bool) -> WriterLock:
 def _cannot_create(path: Path, error: OSError) -> WebngError:
     if error.errno in DISK_FULL:
         return WebngError(f"Cannot create {path}: the disk is full. Free some space, or use -o.")
-    return InputError(
-        f"Cannot create {path}: {error.strerror}. With -o, name a file in a folder you can write to."
-    )
+    return InputError(f"Cannot create {path}: {error.strerror}. With -o, name a file in a folder you can write to.")
 
 
 class Draft:
@@ -90,7 +88,9 @@ class RunWriter(RunFile):
             self._close = weakref.finalize(self, opened.pop_all().close)
 
     @classmethod
-    def create(cls, path: str | os.PathLike[str], header: Header, force: bool = False, draft: Draft | None = None) -> RunWriter:
+    def create(
+        cls, path: str | os.PathLike[str], header: Header, force: bool = False, draft: Draft | None = None
+    ) -> RunWriter:
         """Start a run file. It appears whole or not at all, with what the `draft` holds."""
         path = Path(path)
         draft = draft or Draft()
@@ -176,13 +176,9 @@ class RunWriter(RunFile):
             ) from None
         except OSError as error:
             if error.errno in DISK_FULL:
-                raise WebngError(
-                    f"The disk is full. {self._intact('Free some space, then continue')}"
-                ) from None
+                raise WebngError(f"The disk is full. {self._intact('Free some space, then continue')}") from None
             if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
-                raise InputError(
-                    f"Cannot write {self.path}: {error.strerror}. Resume a copy of it."
-                ) from None
+                raise InputError(f"Cannot write {self.path}: {error.strerror}. Resume a copy of it.") from None
             raise WebngError(f"Cannot write {self.path}: {error}. {self._intact()}") from error
 
     def _intact(self, mend: str = "Continue") -> str:

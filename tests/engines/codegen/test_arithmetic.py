@@ -54,9 +54,7 @@ def test_a_range_holds_every_value_in_its_span():
     first = rng.integers(-16, 16, 300) / 4
     last = first + rng.choice([0.25, 0.5, 2, 8], 300)
     others = Call("-", (Constant(1), Time())), Call("*", (Time(), Time()))
-    expressions = [
-        Call(name, (Time(), *others)[: ARITY.get(name, 2)]) for name in OPERATORS if name != "mratio"
-    ]
+    expressions = [Call(name, (Time(), *others)[: ARITY.get(name, 2)]) for name in OPERATORS if name != "mratio"]
     expressions += [Call("^", (Time(), Constant(power))) for power in (2, 3, 0.5, -1, -2)]
 
     def write(code, *span):
@@ -66,11 +64,7 @@ def test_a_range_holds_every_value_in_its_span():
     for expression, (low, high) in zip(expressions, ranges, strict=True):
         for part in np.linspace(0, 1, 33):
             value = evaluate(expression, np.zeros((300, 1)), first + part * (last - first))
-            holds = (
-                (value >= low) & (value <= high)
-                | np.isclose(value, low, 1e-14)
-                | np.isclose(value, high, 1e-14)
-            )
+            holds = (value >= low) & (value <= high) | np.isclose(value, low, 1e-14) | np.isclose(value, high, 1e-14)
             assert (holds | ~np.isfinite(value)).all(), expression
 
 

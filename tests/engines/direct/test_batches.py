@@ -45,9 +45,7 @@ def assert_independent(engine, batch):
     assert all((each == copy).all() for each, copy in zip(batch, copies, strict=True))
     assert (table(engine.advance(*(each[::-1] for each in batch))) == whole[::-1]).all()
     with ThreadPoolExecutor(2) as pool:
-        alone = pool.map(
-            lambda row: table(engine.advance(*(each[[row]] for each in batch))), range(len(whole))
-        )
+        alone = pool.map(lambda row: table(engine.advance(*(each[[row]] for each in batch))), range(len(whole)))
     assert (np.vstack(list(alone)) == whole).all()
     return whole
 

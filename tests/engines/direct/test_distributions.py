@@ -32,9 +32,7 @@ def master_equation(network, time):
     """Each state's number, and its probability at this time, for a network with finitely many states."""
     numbers, order, rates = {network.initial: 0}, [network.initial], []
     for state in order:
-        for rate, change in zip(
-            propensities(network, np.array([state]))[0], stoichiometry(network), strict=True
-        ):
+        for rate, change in zip(propensities(network, np.array([state]))[0], stoichiometry(network), strict=True):
             if rate > 0:
                 after = tuple(state + change)
                 if numbers.setdefault(after, len(order)) == len(order):
@@ -77,9 +75,7 @@ def test_a_ring_of_many_reactions_is_multinomial(network, kernel, simulate):
     rates = np.random.default_rng(1).uniform(0.2, 3, (24, 3))
     rows = [(names[i], names[(i + j + 1) % 24], rates[i, j]) for i in range(24) for j in range(3)]
     numbers, one = master_equation(network(dict.fromkeys(names, 0) | {names[0]: 1}, *rows), 2.0)
-    totals = simulate(
-        network(dict.fromkeys(names, 0) | {names[0]: 200}, *rows), kernel, 2.0, 1000
-    ).states.sum(0)
+    totals = simulate(network(dict.fromkeys(names, 0) | {names[0]: 200}, *rows), kernel, 2.0, 1000).states.sum(0)
     assert fits(np.repeat([numbers[tuple(row)] for row in np.eye(24, dtype=int)], totals), one)
 
 
@@ -103,9 +99,7 @@ def test_a_brief_visit_is_seen(network, kernel, simulate):
 
 
 def test_boosted_reactions_stop_before_they_are_applied(network, kernel, simulate):
-    model = network(
-        {"A": 20, "B": 0, "C": 0}, ("A", "B", 1e-4), ("", "C", 5), ("A", "A", 3e-4), ("A", "B", 0)
-    )
+    model = network({"A": 20, "B": 0, "C": 0}, ("A", "B", 1e-4), ("", "C", 5), ("A", "A", 3e-4), ("A", "B", 0))
     end = simulate(model, kernel, 0.25, boosts={2: 500.0, 0: 500.0, 3: 9.0})
     stopped = 1 - math.exp(-4 * 0.25)
     assert fits(end.stop + 1, [1 - stopped, stopped / 4, 0, stopped * 3 / 4])

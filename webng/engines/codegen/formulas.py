@@ -43,9 +43,7 @@ class Formulas:
             case Constant(value):
                 return self._code.value(float(value))
             case Linear(terms):
-                return add_up(
-                    [self._count(each) * weight for each, weight in terms] or [self._code.value(0.0)]
-                )
+                return add_up([self._count(each) * weight for each, weight in terms] or [self._code.value(0.0)])
             case Time():
                 assert self._time is not None
                 return self._time

@@ -31,11 +31,7 @@ def can_bound(expression: Expression) -> bool:
     """Every function has a range here but mratio."""
     if not isinstance(expression, Call):
         return True
-    return (
-        not reads_time(expression)
-        if expression.name == "mratio"
-        else all(map(can_bound, expression.arguments))
-    )
+    return not reads_time(expression) if expression.name == "mratio" else all(map(can_bound, expression.arguments))
 
 
 class Spans:
@@ -54,9 +50,7 @@ class Spans:
             (least, most), yes, no = ranges
             low, high = self._hull(*yes, *no)
             surely, never = least > 0.5, most <= 0.5
-            return surely.choose(yes[0], never.choose(no[0], low)), surely.choose(
-                yes[1], never.choose(no[1], high)
-            )
+            return surely.choose(yes[0], never.choose(no[0], low)), surely.choose(yes[1], never.choose(no[1], high))
         if len(ranges) == 1:
             return self._unary(expression.name, *ranges[0])
         return self._binary(expression.name, *ranges[0], *ranges[1])

@@ -37,9 +37,7 @@ class Bounds:
 
     def __init__(self, batch: Batch, tables: Tables) -> None:
         self.code, self.tables = batch.code, tables
-        self.table = _carve(batch.indices, _sizes(tables.indices)) | _carve(
-            batch.numbers, _sizes(tables.numbers)
-        )
+        self.table = _carve(batch.indices, _sizes(tables.indices)) | _carve(batch.numbers, _sizes(tables.numbers))
         sizes = {"before": tables.slots, "root": 1, "weights": tables.slots, "rates": len(tables.laws) + 1}
         sizes |= dict.fromkeys(("counts", "lower", "upper", "shift"), tables.clock + 1)
         self.work = sum(sizes.values())
@@ -55,9 +53,7 @@ class Bounds:
 
     def _write_laws(self, batch: Batch) -> None:
         """A function for a law's value at the time `first`, or for a bound on it until a later `last`."""
-        code = Code(
-            batch.module, "law", FLOAT, {"law": INTEGER, "counts": [FLOAT], "first": FLOAT, "last": FLOAT}
-        )
+        code = Code(batch.module, "law", FLOAT, {"law": INTEGER, "counts": [FLOAT], "first": FLOAT, "last": FLOAT})
         law, counts, first, last = code.parameters.values()
         for case in code.cases(law, len(self.tables.laws)):
             expression = self.tables.laws[case]

@@ -46,9 +46,7 @@ class DirectEngine:
             raise ValueError(f"Boosts must map reactions to positive factors, not {boosts}.")
         for region in regions:
             if reads_time(region.condition):
-                raise InputError(
-                    f"The region '{region.text}' uses time(). Write it in terms of counts alone."
-                )
+                raise InputError(f"The region '{region.text}' uses time(). Write it in terms of counts alone.")
         self.kernel = kernel or ("lanes" if suits_lanes(network) else "sparse")
         program = {"lanes": lanes_program, "sparse": sparse_program}[self.kernel](network, regions, boosts)
         self.event_cost = program.event_cost
@@ -70,9 +68,7 @@ class DirectEngine:
             clocks,
         )
         if ends.shape != (size, len(self._network.species)) or any(each.shape != (size,) for each in given):
-            raise ValueError(
-                "Each replica needs a count per species, and one key, duration, watch and start."
-            )
+            raise ValueError("Each replica needs a count per species, and one key, duration, watch and start.")
         if size and not (given[1].min() >= 0 and given[2].max() < self._regions):
             raise ValueError("Durations must be zero or more, and each watched region one of the engine's.")
         limits.check_counts(self._network, ends)
@@ -83,9 +79,7 @@ class DirectEngine:
         addresses = [each.ctypes.data for each in arrays]
         while (status := self._advance(size, *addresses)) == UNFINISHED:
             rows = np.flatnonzero(stop == PAUSED)
-            limits.check_growth(
-                self._network, self._driving, np.asarray(states)[rows], ends[rows], elapsed[rows]
-            )
+            limits.check_growth(self._network, self._driving, np.asarray(states)[rows], ends[rows], elapsed[rows])
             limits.check_events(events[rows], elapsed[rows])
         if status >= 0:
             raise limits.fault(self._network, ends[status], clocks[status] + elapsed[status])

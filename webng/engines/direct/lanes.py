@@ -62,9 +62,7 @@ class _Kernel:
         self.channels = [(each, 1.0) for move in self.moves for each in (move.forward, move.backward) if each]
         self.channels += [([network.reactions[index]], boost) for index, boost in boosts.items()]
         self.sums = self._columns(FLOAT, 1 + len(self.channels))  # running sums, from 0
-        self.clock, self.duration, self.wait, self.exponent, self.uniform, self.target = self._columns(
-            FLOAT, 6
-        )
+        self.clock, self.duration, self.wait, self.exponent, self.uniform, self.target = self._columns(FLOAT, 6)
         self.watch, self.row, self.verdict, self.first_round = self._columns(INTEGER, 4)
         self.busy, self.stopped = code.variable(0), code.variable(0)  # one bit for each lane
         self.next_row, self.round = code.variable(0), code.variable(0)
@@ -124,9 +122,7 @@ class _Kernel:
         state = State(self.code, [lanes[count] for count in self.counts])
         for column, total in zip(self.sums[1:], state.running_sums(self.channels), strict=True):
             lanes[column] = total
-        lanes[self.verdict] = state.verdict(
-            self.network, self.regions, lanes[self.watch], lanes[self.sums[-1]]
-        )
+        lanes[self.verdict] = state.verdict(self.network, self.regions, lanes[self.watch], lanes[self.sums[-1]])
 
     def draw_event(self, lanes: _Group) -> None:
         """Move the clock on, and set the point among the sums that picks the event: none if a lane stops."""

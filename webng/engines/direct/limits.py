@@ -27,9 +27,7 @@ def check_counts(network: Network, states: States) -> None:
 
 def driving_species(network: Network) -> Integers:
     """The species whose growth can speed reactions up. Waste may pile up without limit."""
-    read = {
-        each for reaction in network.reactions for each in (*reaction.reactants, *species_read(reaction.rate))
-    }
+    read = {each for reaction in network.reactions for each in (*reaction.reactants, *species_read(reaction.rate))}
     return np.array(sorted(read), dtype=np.int64)
 
 

@@ -78,9 +78,7 @@ class State:
         at_risk = sorted({species for reaction in network.reactions for species in overdrawn(reaction)})
         negative = self._any([self._counts[species] < 0 for species in at_risk])
         holds = self._formulas.holds
-        inside = self._any(
-            [watch.equals(index) & holds(each.condition) for index, each in enumerate(regions)]
-        )
+        inside = self._any([watch.equals(index) & holds(each.condition) for index, each in enumerate(regions)])
         faulty = self._any([~(total < math.inf), *self._negative_rates])
         return negative.choose(FAULTY, inside.choose(ARRIVED, faulty.choose(FAULTY, 0)))
 

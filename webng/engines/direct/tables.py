@@ -47,9 +47,7 @@ class Tables:
         self.indices["law"] = [len(self.laws) if law is None else number[law] for law in laws]
         self.indices["is_timed"] = [*map(reads_time, self.laws), False]
         rates = [1.0 if (rate := plain_rate(each)) is None else rate for each in reactions]
-        self.numbers["scale"] = [
-            rate * boosts.get(index, 1.0) for rate, index in zip(rates, order, strict=True)
-        ]
+        self.numbers["scale"] = [rate * boosts.get(index, 1.0) for rate, index in zip(rates, order, strict=True)]
 
         watched = {species for region in regions for species in species_read(region.condition)}
         self.indices["flags"] = [
@@ -72,11 +70,7 @@ class Tables:
 
     def _add_reactions(self, reactions: list[Reaction]) -> None:
         self.order = max(len(each.reactants) for each in reactions)
-        padded = [
-            pair
-            for each in reactions
-            for pair in (factors(each) + [(self.one, 0)] * self.order)[: self.order]
-        ]
+        padded = [pair for each in reactions for pair in (factors(each) + [(self.one, 0)] * self.order)[: self.order]]
         self.indices["reactant"] = [species for species, _ in padded]
         self.numbers["fewer"] = [fewer for _, fewer in padded]
         self._add_ragged("changed", [[species for species, _ in each.change] for each in reactions])

@@ -47,6 +47,4 @@ class Windows:
         self._length.set(code.intrinsic("maxnum", self._length.value, shortest))
         self.end.set(code.intrinsic("minnum", self._clock.value + self._length.value, self._duration))
         self._bounds.span[0].set(self.now())
-        self._bounds.span[1].set(
-            (self._length.value > shortest).choose(self._start + self.end.value, self.now())
-        )
+        self._bounds.span[1].set((self._length.value > shortest).choose(self._start + self.end.value, self.now()))

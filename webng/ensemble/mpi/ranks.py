@@ -65,9 +65,7 @@ class MpiTeam:
         """Hand the bundle to every worker."""
         arrays = tuple(bundle.arrays.values())
         values = json.dumps(bundle.values, default=lambda number: number.tolist())
-        self._carry_out(
-            arrays, do="configure", values=values, names=[*bundle.arrays], layout=layout_of(arrays)
-        )
+        self._carry_out(arrays, do="configure", values=values, names=[*bundle.arrays], layout=layout_of(arrays))
 
     def map(self, task: int, rows: Arrays) -> list[Arrays]:
         """Deal the rows out. The results come back joined, so rank 0 runs no Python for each rank."""
