@@ -74,7 +74,7 @@ class Run(Printed):
             return markov_model(run, phenotypes, names, threshold)
 
     def validate(self, phenotypes: int | None = None, **options: Any) -> Validation:
-        """Test the Markov model against conventional simulation; `options` are `names`, `paths`, `events` and `seed`."""
+        """Test the Markov model against conventional simulation; it takes `names`, `paths`, `events` and `seed`."""
         from webng.api.validating import validate
 
         return validate(self.path, phenotypes, **options)

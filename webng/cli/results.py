@@ -62,7 +62,7 @@ def analyze(
 @options.as_json
 def report(as_json: bool, **arguments: Any) -> None:
     """Write a run's results and figures as one HTML page."""
-    options.show(webng.report(**arguments), as_json)  # type: ignore[operator]
+    options.show(webng.report(**arguments), as_json)
 
 
 @click.command()

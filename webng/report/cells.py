@@ -112,7 +112,15 @@ def population(subject: Subject, ax: Axes, count: int, by: str, seed: int) -> Ax
     with threadpool_limits(1):
         places = embedding.fit_transform(points)
     size = np.clip(8000 / count, 3, 16)
-    ax.scatter(*places.T, s=size, c=np.array(COLOURS)[labels], linewidth=0, alpha=0.85, rasterized=count > 1000)
+    ax.scatter(
+        places[:, 0],
+        places[:, 1],
+        s=size,
+        c=np.array(COLOURS)[labels],
+        linewidth=0,
+        alpha=0.85,
+        rasterized=count > 1000,
+    )
     phenotypes = subject.markov.phenotypes
     legend(ax, [(plain(each.name), dot(c)) for each, c in zip(phenotypes, COLOURS, strict=False)])
     ax.set(xticks=[], yticks=[])

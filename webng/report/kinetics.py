@@ -45,7 +45,7 @@ def spectrum(subject: Subject, ax: Axes) -> Axes:
     tau: dict[str, Any] = {"color": GREY, "linestyle": ":"}
     ax.axhline(model.tau, **tau)
     log_axis(ax, [*model.timescales, *fast, Estimate.exact(model.tau)])
-    ax.set_ylim(np.array(ax.get_ylim()) * [0.7, 1.4])
+    ax.set_ylim(0.7 * ax.get_ylim()[0], 1.4 * ax.get_ylim()[1])
     ax.set_xticks(range(1, slow + len(fast) + 1))
     legend(ax, [("reported", dot(INK)), ("faster modes of the bin matrix", hollow), ("tau", tau)])
     return framed(ax, "Process", "Timescale")

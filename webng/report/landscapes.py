@@ -88,7 +88,7 @@ def _pale() -> Any:
 def mark_phenotypes(subject: Subject, ax: Axes, places: Floats) -> list[tuple[str, dict[str, Any]]]:
     """A dot at each phenotype's mean, and the entries of a legend for them."""
     colours = COLOURS[: len(places)]
-    ax.scatter(*places.T, s=75, color=list(colours), edgecolor="white", linewidth=1.3, zorder=5)
+    ax.scatter(places[:, 0], places[:, 1], s=75, color=list(colours), edgecolor="white", linewidth=1.3, zorder=5)
     phenotypes = subject.markov.phenotypes
     return [(plain(each.name), dot(colour)) for each, colour in zip(phenotypes, colours, strict=True)]
 
@@ -139,6 +139,6 @@ def evolution(subject: Subject, ax: Axes, column: int) -> Axes:
         if span[0]:
             ax.axvline(span[0], color="white", linewidth=1, linestyle="--")
         if len(span) > 0.1 * len(phases):
-            where = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "bottom"}
+            where: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "bottom"}
             ax.text(span.mean(), 1.01, PHASES[phase], fontsize=SMALL, bbox=HALO, **where)
     return framed(ax, "Time" if sweeps else "Iteration", plain(subject.header.coordinates[column]))

@@ -59,7 +59,7 @@ def bin_graph(subject: Subject, ax: Axes) -> Axes:
     logs = np.log(np.maximum(model.stationary_distribution, 1e-300))
     sizes = (6 + 70 * ((logs - logs.min()) / max(np.ptp(logs), 1)) ** 3) * min(1, 150 / len(logs))
     colours = np.array(COLOURS)[model.assignments]
-    ax.scatter(*places.T, s=sizes, c=colours, edgecolor="white", linewidth=0.4, zorder=3)
+    ax.scatter(places[:, 0], places[:, 1], s=sizes, c=colours, edgecolor="white", linewidth=0.4, zorder=3)
     legend(ax, [(plain(each.name), dot(c)) for each, c in zip(model.phenotypes, COLOURS, strict=False)])
     ax.set_axis_off()
     return ax
@@ -79,7 +79,7 @@ def _label(ax: Axes, start: Floats, end: Floats, bend: float, text: str) -> None
     """On the middle of an arrow; off it, where arrows through the centre would cross."""
     along, (x, y) = (0.5 if np.abs(start + end).max() > 1e-6 or start[1] * end[1] > -1e-9 else 0.3), end - start
     place = start + along * (end - start) + 2 * along * (1 - along) * bend * np.array([y, -x])
-    ax.text(*place, text, ha="center", va="center", fontsize=SMALL, bbox=HALO, zorder=6)
+    ax.text(place[0], place[1], text, ha="center", va="center", fontsize=SMALL, bbox=HALO, zorder=6)
 
 
 def phenotype_network(subject: Subject, ax: Axes) -> Axes:
@@ -87,7 +87,9 @@ def phenotype_network(subject: Subject, ax: Axes) -> Axes:
     places, rates = _ring(model), model.rates
     probabilities = np.array([each.probability.value for each in model.phenotypes])
     radii = (5 + 16 * np.sqrt(probabilities / probabilities.max())) * min(1, 2.3 / np.sqrt(len(places)))
-    ax.scatter(*places.T, s=(2 * radii) ** 2, color=list(COLOURS[: len(places)]), zorder=5, clip_on=False)
+    ax.scatter(
+        places[:, 0], places[:, 1], s=(2 * radii) ** 2, color=list(COLOURS[: len(places)]), zorder=5, clip_on=False
+    )
     for each, place, radius in zip(model.phenotypes, places, radii, strict=True):
         x, y = np.round(place, 6) if len(places) > 2 else (0, 1)
         ha, va = ("right", "center", "left")[int(np.sign(x)) + 1], "center" if x else ("top", "bottom")[int(y > 0)]

@@ -42,7 +42,7 @@ def instructions(expression: Expression) -> Iterator[tuple[int, int, float]]:
 
 
 @inline
-def _rising(code: int, x: float) -> float:
+def _rising(code: int | np.int64, x: float) -> float:
     if code == EXP:
         return math.exp(x)
     if code in (LN, LOG10, LOG2):
