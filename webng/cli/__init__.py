@@ -19,7 +19,7 @@ SHARED_AMONG_RANKS = ("run", "rate", "reach", "resume", "simulate")
 def webng(context: click.Context) -> None:
     """Find the phenotypes of a gene network, their probabilities, and the rare switches between them.
 
-    MODEL is a .bngl, .net or SBML file, or a .py file that defines a PySB model. RUN is a run file.
+    MODEL is a .bngl or .net file, or a .py file that defines a PySB model. RUN is a run file.
     To begin: webng example exmisa && webng run exmisa.bngl
     """
     if context.invoked_subcommand not in SHARED_AMONG_RANKS and not _speaks():

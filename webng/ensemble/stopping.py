@@ -14,6 +14,8 @@ LOOK_AGAIN = 1.4
 
 USUAL_WORK, USUAL_PRECISION = 20.0, 0.025
 """With no precision given, this is the goal up to this much work, and a costlier run settles for less."""
+HOPELESS = 0.3
+"""A run this far inside its goal that has still not converged has a fault that more sampling will not mend."""
 MOST_WORK = 1000.0
 MOST_SEGMENTS = 100_000_000
 
@@ -47,6 +49,8 @@ def growth_needed(verdict: Verdict, earlier: float, work: float, precision: floa
     reached = verdict.precision if math.isinf(earlier) else max(verdict.precision, (verdict.precision + earlier) / 2)
     shortfall = reached / goal(work, precision)
     if verdict.converged and shortfall <= (1 if math.isfinite(earlier) else 0.5):
+        return 1.0
+    if shortfall <= HOPELESS and work >= USUAL_WORK:
         return 1.0
     wanted = min(3.0, max(LOOK_AGAIN, shortfall**2 if precision else shortfall))
     return wanted if precision else min(wanted, 1.001 * MOST_WORK / work)
