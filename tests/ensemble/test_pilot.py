@@ -1,7 +1,7 @@
 import pytest
 
 from webng import InputError
-from webng.ensemble.pilot import make_plan
+from webng.ensemble.pilot import make_plan, plan_warnings
 from webng.ensemble.plan import Question
 from webng.ensemble.settings import Settings
 from webng.model.load import load_model
@@ -57,6 +57,13 @@ def test_tau_follows_the_model_s_unit_of_time(write_model, rate):
     _, plan = plan_for(write_model({"X": 0}, [f"0 <-> X() {500 * rate}, {rate}"]))
     assert 0.6 < plan.relaxation * rate < 1.4
     assert 0.2 < plan.tau * rate < 1
+
+
+@pytest.mark.parametrize(("tau", "count"), [(None, 0), (5, 1)])
+def test_a_tau_that_defeats_splitting_gets_a_warning(write_model, tau, count):
+    network = load_model(write_model({"X": 0}, ["0 <-> X() 50, 1"]))
+    plan = make_plan(network, Question("rate", target="X() > 90"), Settings(seed=1, tau=tau), "direct", {})
+    assert len(plan_warnings(plan)) == count
 
 
 def test_a_model_in_which_nothing_can_happen_is_refused(write_model):

@@ -40,6 +40,7 @@ def by_name(network):
 def test_examples_are_the_files_in_bngl():
     assert example_names() == ["exmisa", "futile_cycle", "pluripotency", "schlogl"]
     assert example_text("schlogl.bngl") == (ROOT / "bngl/schlogl.bngl").read_text()
+    assert example_text("pluripotency.toml") == (ROOT / "bngl/pluripotency.toml").read_text()
     with pytest.raises(InputError, match="Did you mean exmisa"):
         example_text("ExMISA")
 

@@ -8,7 +8,6 @@ from webng.errors import InputError
 from webng.model.evaluate import (
     bad_propensity,
     depends_on_time,
-    observable_matrix,
     propensities,
     species_read,
     stoichiometry,
@@ -110,7 +109,7 @@ def test_constants_fold_in_any_order_of_definition():
 def test_arrays_leave_out_fixed_species():
     model = network("1,2 3,3 f", "1 f() total*time()")
     assert stoichiometry(model).tolist() == [[-1, 0, 2]]
-    assert observable_matrix(model).tolist() == [[1, 0, 0], [1, 0, 2]]
+    assert [each.terms for each in model.observables.values()] == [((0, 1),), ((0, 1), (2, 2))]
     assert species_read(model.reactions[0].rate) == {0, 2}
     assert depends_on_time(model)
     assert propensities(model, np.array([[1, 1, 2]]), time=3.0).tolist() == [[15.0]]

@@ -16,7 +16,7 @@ from webng.api.starts import Start, network_in
 from webng.engines.choose import choose_engine, make_engine
 from webng.ensemble import loop
 from webng.ensemble.bins import own_bins
-from webng.ensemble.pilot import make_plan
+from webng.ensemble.pilot import make_plan, plan_warnings
 from webng.ensemble.plan import Plan
 from webng.ensemble.records import MEASURE, History
 from webng.ensemble.replicas import Replicas
@@ -48,10 +48,9 @@ class Session:
         check_free(path, force)
         network, settings = start.network, self._settings
         engine, announcements = choose_engine(network, settings.engine)
-        warnings = tuple(dict.fromkeys([*network.warnings, *announcements]))
-        for warning in warnings:
-            self._display.say(f"Warning: {warning}")
+        warnings = self._announced([*network.warnings, *announcements])
         plan = _with_watch_interval(make_plan(network, start.question, settings, engine, start.stored), network)
+        warnings += self._announced(plan_warnings(plan))
         header = Header(
             model_name=network.name,
             source=network.source,
@@ -97,6 +96,12 @@ class Session:
                 at.goal, at.finished = settings.precision, False
             schedule: Schedule = Schedule(sampler, at, lambda: self._judge(writer, schedule))
             return self._finish(writer, schedule)
+
+    def _announced(self, warnings: list[str]) -> tuple[str, ...]:
+        distinct = tuple(dict.fromkeys(warnings))
+        for warning in distinct:
+            self._display.say(f"Warning: {warning}")
+        return distinct
 
     def _sampler(self, history: History, network: Network, plan: Plan) -> Sampler:
         self._display.say(describe(plan))

@@ -61,7 +61,7 @@ def info(as_json: bool, **arguments: Any) -> None:
 @click.option("-o", "--output", metavar="FILE", help="Where to write it.  [default: its name, in this folder]")
 @options.force
 def example(name: str | None, output: str | None, force: bool) -> None:
-    """Write out the example model NAME, or list the examples."""
+    """Write out the example model or settings file NAME, or list the examples."""
     click.echo(
         "\n".join(webng.examples()) if name is None else f"Wrote {webng.example(name, output=output, force=force)}"
     )

@@ -83,6 +83,16 @@ def make_plan(
     )
 
 
+def plan_warnings(plan: Plan) -> list[str]:
+    """A sentence if the user's tau defeats splitting. Forks do not depend on tau."""
+    if plan.mode != "rate" or plan.boosts or plan.tau <= 2 * plan.relaxation:
+        return []
+    return [
+        f"tau is {plan.tau / plan.relaxation:.2g} relaxation times, so replicas slide back before they are split. "
+        "The answer is unbiased, but may come no faster than by conventional simulation. Leave out --tau."
+    ]
+
+
 def _tau(question: Question, given: float | None, relaxation: float, cost_per_time: float) -> float:
     """A fraction of the relaxation time, so that replicas are split before they slide back downhill.
 

@@ -57,15 +57,6 @@ def stoichiometry(network: Network) -> Integers:
     return matrix
 
 
-def observable_matrix(network: Network) -> Floats:
-    """The weight of each species in each observable, as (observables, species)."""
-    matrix = np.zeros((len(network.observables), len(network.species)))
-    for row, observable in zip(matrix, network.observables.values(), strict=True):
-        for species, coefficient in observable.terms:
-            row[species] += coefficient
-    return matrix
-
-
 def depends_on_time(network: Network) -> bool:
     return any(isinstance(leaf, Time) for reaction in network.reactions for leaf in _leaves(reaction.rate))
 

@@ -12,9 +12,13 @@ def example_names() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.bngl"))
 
 
+def settings_names() -> list[str]:
+    return sorted(path.name for path in FOLDER.glob("*.toml"))
+
+
 def example_text(name: str) -> str:
-    """The BNGL of an example, named with or without its extension."""
-    stem = name.removesuffix(".bngl")
-    if stem not in example_names():
-        raise InputError(f"There is no example called {name}.{suggest(stem, example_names())}")
-    return read_text(FOLDER / f"{stem}.bngl")
+    """The BNGL of an example, named with or without its extension, or a settings file by its full name."""
+    stem, known = name.removesuffix(".bngl"), [*example_names(), *settings_names()]
+    if stem not in known:
+        raise InputError(f"There is no example called {name}.{suggest(stem, known)}")
+    return read_text(FOLDER / (stem if stem in settings_names() else f"{stem}.bngl"))

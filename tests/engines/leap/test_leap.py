@@ -7,7 +7,7 @@ from scipy import stats
 from webng import InputError
 from webng.engines.base import ARRIVED
 from webng.engines.choose import choose_engine, make_engine
-from webng.model.evaluate import observable_matrix
+from webng.ensemble.plan import Projection
 from webng.model.load import load_model
 from webng.model.region import contains, parse_region
 
@@ -48,7 +48,8 @@ def assert_same_distribution(network, count, duration):
     leap = advance(make_engine(network, "leap"), network, count, duration)
     direct = advance(make_engine(network, "direct"), network, count, duration, first_key=count)
     assert leap.breaches == 0
-    ours, theirs = (end.states @ observable_matrix(network).T for end in (leap, direct))
+    observe = Projection(list(network.observables.values()), len(network.species))
+    ours, theirs = observe.exactly(leap.states), observe.exactly(direct.states)
     for columns in [[column] for column in range(ours.shape[1])] + [[0, -1]]:
         one, other = ours[:, columns].prod(axis=1), theirs[:, columns].prod(axis=1)
         assert stats.ks_2samp(one, other, method="asymp").pvalue > SURPRISE

@@ -18,7 +18,6 @@ TESTS: dict[str, Callable[[Value, Value], Value]] = {
     "==": Value.equals,
     "!=": lambda a, b: ~a.equals(b),
 }
-LOGIC = {"and", "or", "not"}
 INSTRUCTIONS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor"}
 HIGHEST_UNROLLED_POWER = 16
 
