@@ -15,9 +15,9 @@ from collections import Counter
 from pathlib import Path
 
 MODELS = Path(__file__).resolve().parent.parent / "bngl"
-SIZES = {"replicas": 24, "explore": 2, "iterations": 20}
+SIZES = {"replicas": 16, "explore": 5, "iterations": 50}
 """One iteration in eleven explores, as in the paper."""
-WIDE = {"replicas": 500, "explore": 2, "iterations": 20, "tau": 0.05}
+WIDE = {"replicas": 500, "explore": 6, "iterations": 60, "tau": 0.05}
 """The paper's 125,000 replicas on short segments, which cost rank 0 as much as long ones."""
 
 

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from enum import Enum
 
+import numpy as np
+
 from webng.ensemble import stopping
 from webng.ensemble.bins import Bins
 from webng.ensemble.records import MEASURE, PHASES, Bundle
@@ -77,7 +79,8 @@ def save(schedule: Schedule) -> None:
     """Commit the iterations so far, with all that the next one depends on."""
     sampler = schedule.sampler
     values = {name: getattr(sampler, name) for name in ("iteration", "step", "breaches", "bin_set")}
-    sampler.history.commit(Bundle({**values, "position": asdict(schedule.at)}, sampler.replicas.arrays()))
+    arrays = sampler.replicas.arrays() | {"states": sampler.replicas.states.astype(np.int64)}
+    sampler.history.commit(Bundle({**values, "position": asdict(schedule.at)}, arrays))
 
 
 def restore(sampler: Sampler, checkpoint: Bundle, bin_function: BinFunction | None) -> Position:

@@ -15,6 +15,7 @@ from webng.ensemble.records import NO_PARENT
 @dataclass
 class Replicas:
     states: States
+    """Of any signed integer type that holds them."""
     coordinates: Floats
     weights: Floats
     labels: Integers

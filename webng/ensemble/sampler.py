@@ -11,7 +11,7 @@ from webng.ensemble.plan import Plan
 from webng.ensemble.records import MEASURE, History, Segments, Summary
 from webng.ensemble.replicas import Replicas
 from webng.ensemble.resample import best_targets, even_targets, resample
-from webng.ensemble.team import Team, in_order
+from webng.ensemble.team import Arrays, Team, in_order
 from webng.ensemble.worker import PROPAGATE, bins_order
 from webng.errors import WebngError
 
@@ -50,11 +50,7 @@ class Sampler:
     def iterate(self, phase: int) -> Summary:
         plan = self.plan
         before = self._resampled(phase)
-        count = len(before)
-        streams = keys.draw_keys(keys.generator(plan.seed, keys.PROPAGATE, self.iteration), count)
-        clocks = np.full(count, self.step * plan.tau)
-        rows = np.arange(count), before.states, streams, before.labels, before.weights, clocks
-        results = in_order(self.team.map(PROPAGATE, rows))
+        results = self._propagated(before)
         source, states, shares, labels, flags, coordinates, bins, durations, simulated, events, breaches = results
 
         weights, ensembles = before.weights[source] * shares, before.ensembles[source]
@@ -75,6 +71,23 @@ class Sampler:
         self.step += 1
         self.breaches += int(breaches.sum())
         return summary
+
+    def _propagated(self, before: Replicas) -> Arrays:
+        """The workers' results. Copying states is most of rank 0's work, so they travel in a narrow type.
+
+        Workers clip the counts to that type. If one was clipped, the same segments are run again in a wider one.
+        """
+        count = len(before)
+        streams = keys.draw_keys(keys.generator(self.plan.seed, keys.PROPAGATE, self.iteration), count)
+        others = streams, before.labels, before.weights, np.full(count, self.step * self.plan.tau)
+        most = max(int(before.states.max()), int(self.origin.states.max()))
+        for kind in (np.int16, np.int32, np.int64):
+            if most < (limit := np.iinfo(kind).max) // 2:
+                rows = np.arange(count), before.states.astype(kind, copy=False), *others
+                results = in_order(self.team.map(PROPAGATE, rows))
+                if results[1].max() < limit:
+                    break
+        return results
 
     def _resampled(self, phase: int) -> Replicas:
         replicas_per_bin = self.plan.replicas if phase == MEASURE else self.plan.explorers

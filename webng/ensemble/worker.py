@@ -112,8 +112,8 @@ class Propagator:
     def _propagate(
         self, index: Integers, states: States, keys: Keys, labels: Integers, weights: Floats, start: Floats
     ) -> Arrays:
-        """One segment of each replica, and of each child that it forks."""
-        arguments = states, keys, self._mode.durations(labels), self._watch[labels], start
+        """One segment of each replica, and of each child that it forks. Counts are clipped to the type they came in."""
+        arguments = states.astype(np.int64), keys, self._mode.durations(labels), self._watch[labels], start
         paths: Paths = self._forker(*arguments, weights) if self._forker else unforked(self.engine, *arguments)
         labels = labels[paths.origin]
         coordinates = self._project(paths.states)
@@ -124,4 +124,5 @@ class Propagator:
         flags = (ARRIVAL * arrived + FORKED * paths.forked).astype(np.uint8)
         bins = self._bins.assign(coordinates, labels)
         costs = paths.elapsed, paths.simulated, paths.events, paths.breaches
-        return index[paths.origin], paths.states, paths.share, labels, flags, coordinates, bins, *costs
+        ends = np.minimum(paths.states, np.iinfo(states.dtype).max).astype(states.dtype)
+        return index[paths.origin], ends, paths.share, labels, flags, coordinates, bins, *costs

@@ -6,7 +6,6 @@ thread only, out of the middle of HDF5.
 
 from __future__ import annotations
 
-import zlib
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,6 +15,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 from webng.errors import InputError
@@ -68,9 +68,9 @@ class Column:
 
 
 def _compress(values: NDArray[Any]) -> bytes:
-    """HDF5's shuffle and gzip filters, done here because zlib lets other threads run and h5py does not."""
+    """HDF5's shuffle and gzip filters, done here: ISA-L is five times as fast, and lets other threads run."""
     planes = np.ascontiguousarray(values).view(np.uint8).reshape(len(values), -1).T
-    return zlib.compress(np.ascontiguousarray(planes).data, 1)
+    return isal_zlib.compress(np.ascontiguousarray(planes).data, 1)
 
 
 class Sink:
