@@ -9,6 +9,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from webng.analysis.intervals import Estimate
 from webng.analysis.markov import MarkovModel
 from webng.analysis.passages import Passage, efficiency_line, shown
 from webng.report.subject import Subject
@@ -19,7 +20,7 @@ COLOURS = (
     *("#332288", "#8c564b", "#44aa99", "#ee3377", "#117733", "#aa4499", "#777777", "#ccbb44"),
 )
 """One for each phenotype; the first six are Okabe and Ito's, which colour-blind readers tell apart."""
-MOST_MEANS = 6
+MOST_MEANS = 8
 HIDDEN_SETTINGS = ("coordinates", "spreads", "boosts", "event_cost", "segment_cost", "mode", "clocked")
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 1080px;
@@ -35,7 +36,7 @@ th, td { text-align: left; padding: .2em 1.4em .2em 0; border-bottom: 1px solid 
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(440px, 100%), 1fr)); gap: 1.2em 2em }
 figure { margin: 0; break-inside: avoid } figure.wide { grid-column: 1 / -1 } img { max-width: 100% }
 figcaption { font-size: .88em; color: #444 } pre { background: #f5f5f5; padding: .8em; white-space: pre-wrap }
-summary { cursor: pointer }
+summary { cursor: pointer } td small { display: block; font-size: .72em; color: #555 }
 """
 
 
@@ -74,6 +75,12 @@ def table(caption: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) ->
     return _tag("div", _tag("table", _joined(lines)), "scroll")
 
 
+def _stacked(estimate: Estimate) -> Markup:
+    """The interval under the value, which keeps a wide table on the page."""
+    value, _, interval = str(estimate).partition(" ")
+    return _joined([_tag("span", value), _tag("small", interval)])
+
+
 def notice(text: str, good: bool = False) -> Markup:
     return _tag("p", text, "good" if good else "warning")
 
@@ -91,16 +98,16 @@ def _model_tables(subject: Subject, model: MarkovModel) -> list[Markup]:
     observables = list(subject.header.observables)
     if len(observables) > MOST_MEANS:
         observables = [observables[c] for c in sorted(subject.telling) if c < len(observables)]
-    header = ["Phenotype", "Probability", *(f"Mean {name}" for name in observables)]
+    header = ["Phenotype", "Probability", *observables]
     rows = [
-        [name, each.probability, *(f"{each.mean[observable]:.4g}" for observable in observables)]
+        [name, _stacked(each.probability), *(f"{each.mean[observable]:.4g}" for observable in observables)]
         for name, each in zip(dotted, model.phenotypes, strict=True)
     ]
-    parts = [table("Phenotypes", header, rows)]
+    parts = [table("Phenotypes, with their mean counts", header, rows)]
     parts.append(table("Slow timescales", ["Process", "Timescale"], enumerate(model.timescales, 1)))
     if len(names) > 1:
         times = [
-            [row, *("" if start == end else model.mfpt(start, end) for end in names)]
+            [row, *("" if start == end else _stacked(model.mfpt(start, end)) for end in names)]
             for row, start in zip(dotted, names, strict=True)
         ]
         parts.append(
