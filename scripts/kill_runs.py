@@ -31,7 +31,12 @@ JOBS = {
     "recycle": ["rate", "schlogl.bngl", "--to", "x>=450"],
     "reach": ["reach", "futile_cycle.bngl", "--to", "product<=30", "--by", "100", "--tau", "4"],
 }
-EAGER_TO_SAVE = "import webng.cli, webng.ensemble.loop as loop; loop.CHECKPOINT_SECONDS = 0.01; webng.cli.main()"
+ITERATIONS = 700
+EAGER_TO_SAVE = """
+import webng.api.progress, webng.cli, webng.ensemble.loop
+webng.ensemble.loop.CHECKPOINT_SECONDS, webng.api.progress.LINE_SECONDS = 0.01, 0
+webng.cli.main()
+"""
 
 
 def start(words: list[str], ranks: int) -> subprocess.Popen:
@@ -46,12 +51,12 @@ def family(pid: int) -> list[int]:
     return [*(member for child in children for member in family(int(child))), pid]
 
 
-def kill_soon(process: subprocess.Popen, delay: float) -> bool:
-    """Kill it some time after its first iteration; False if it had ended by then."""
-    for line in process.stderr:
-        if ": iteration " in line:
-            break
+def kill_soon(process: subprocess.Popen, iterations: int, delay: float) -> bool:
+    """Kill it some seconds after so many more iterations; False if it had ended by then."""
+    progress = (line for line in process.stderr if ": iteration " in line)
+    next(progress, None)
     members = family(process.pid)
+    next(itertools.islice(progress, iterations, None), None)
     time.sleep(delay)
     if process.poll() is not None:
         return False
@@ -82,7 +87,8 @@ def main() -> int:
             if mode not in expected:
                 expected[mode] = json.loads(start([*words, str(whole)], 1).communicate()[0])
             process, stops = start([*words, str(path)], ranks), []
-            while len(stops) < -(-wanted // 8) and kill_soon(process, rng.uniform(0, 0.4)):
+            each = -(-wanted // (2 * len(JOBS)))
+            while len(stops) < each and kill_soon(process, rng.randrange(ITERATIONS // each + 1), rng.uniform(0, 0.15)):
                 stops.append(webng.info(path).iterations)
                 process = start(["resume", str(path)], ranks)
             output, errors = process.communicate()
