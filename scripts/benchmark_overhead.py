@@ -17,7 +17,7 @@ from pathlib import Path
 
 MODEL = Path(__file__).resolve().parent.parent / "bngl" / "exmisa.bngl"
 FULL = {"bins": 300, "replicas": 100, "iterations": 300}
-SMALL = {"bins": 60, "replicas": 50, "iterations": 200, "reactions": 300}
+SMALL = {"bins": 60, "replicas": 50, "iterations": 200, "reactions": 50}
 WESTPA_MICROSECONDS, WESTPA_BYTES = 64, 69
 
 

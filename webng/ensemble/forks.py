@@ -52,6 +52,13 @@ def unforked(engine: Engine, states: States, keys: Keys, durations: Floats, watc
     return Paths(np.arange(count), end.states, whole, stop, none, end.elapsed, end.elapsed, events, breaches)
 
 
+def _with_room(states: States, rows: int) -> States:
+    """A copy with spare rows, so that a wide table of states is not copied at every round of forks."""
+    roomy = np.empty((rows, states.shape[1]), np.int64)
+    roomy[: len(states)] = states
+    return roomy
+
+
 class Forker:
     """Propagates with forks, given an engine at the natural rates and one that boosts the rare reactions."""
 
@@ -68,7 +75,7 @@ class Forker:
         count = len(states)
         origin, share, elapsed = np.arange(count), np.ones(count), np.zeros(count)
         born, events, stop = np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int32)
-        states, keys, breaches = states.copy(), keys.copy(), 0
+        states, keys, breaches = _with_room(states, count + count // 2), keys.copy(), 0
         going, unboosted, allowance = origin, [origin[:0]], np.full(count, MOST_FORKS)
 
         def advance(engine: Engine, rows: Integers) -> int:
@@ -90,7 +97,9 @@ class Forker:
             allowance[parents] -= 1
             allowance = np.append(allowance, np.minimum(allowance[parents], MOST_CHILD_FORKS))
             going = np.concatenate([parents, len(origin) + np.arange(len(parents))])
-            states = np.concatenate([states, states[parents] + self._changes[rare]])
+            if len(origin) + len(parents) > len(states):
+                states = _with_room(states, 2 * len(states))
+            states[len(origin) : len(origin) + len(parents)] = states[parents] + self._changes[rare]
             keys = np.concatenate([keys, next_keys(keys[parents], 1)])
             keys[parents] = next_keys(keys[parents], 0)
             origin, share = np.append(origin, origin[parents]), np.append(share, given)
@@ -102,4 +111,4 @@ class Forker:
         counted = np.zeros(len(origin), np.int32)
         counted[:1] = breaches
         forked = np.arange(len(origin)) >= count
-        return Paths(origin, states, share, stop, forked, elapsed, elapsed - born, events, counted)
+        return Paths(origin, states[: len(origin)], share, stop, forked, elapsed, elapsed - born, events, counted)

@@ -124,5 +124,5 @@ class Propagator:
         flags = (ARRIVAL * arrived + FORKED * paths.forked).astype(np.uint8)
         bins = self._bins.assign(coordinates, labels)
         costs = paths.elapsed, paths.simulated, paths.events, paths.breaches
-        ends = np.minimum(paths.states, np.iinfo(states.dtype).max).astype(states.dtype)
+        ends = np.minimum(paths.states, np.iinfo(states.dtype).max, out=np.empty_like(paths.states, states.dtype))
         return index[paths.origin], ends, paths.share, labels, flags, coordinates, bins, *costs
