@@ -26,6 +26,8 @@ SEGMENT_COST = 1500.0
 PROCESS_COST = 1e7
 """Nominal nanoseconds of bookkeeping for a segment, and of starting BioNetGen's simulator for one."""
 SHORTEST_SWEEP, LONGEST_SWEEP = 100, 1000
+SEGMENTS = ((4, 2, 2), (12, 2, 5), (40, 2, 10), (math.inf, 10, 20))
+"""Up to each cost of a relaxation time, in units of SEGMENT_COST: its segments for `run`, and for other modes."""
 
 
 def make_plan(
@@ -96,11 +98,12 @@ def plan_warnings(plan: Plan) -> list[str]:
 def _tau(question: Question, given: float | None, relaxation: float, cost_per_time: float) -> float:
     """A fraction of the relaxation time, so that replicas are split before they slide back downhill.
 
-    A Markov model gains from a longer lag, and so does a segment that costs less than its bookkeeping.
-    A deadline is divided into whole steps.
+    The segments are the shorter the more they cost beside their bookkeeping, and longer for a Markov model,
+    which gains from the lag. A deadline is divided into whole steps.
     """
-    cheap = cost_per_time * relaxation / 4 < SEGMENT_COST
-    tau = given or float(f"{relaxation / (2 if question.mode == 'run' or cheap else 5):.2g}")
+    cost = cost_per_time * relaxation / SEGMENT_COST
+    parts = next(run if question.mode == "run" else other for most, run, other in SEGMENTS if cost < most)
+    tau = given or float(f"{relaxation / parts:.2g}")
     if question.by is None:
         return tau
     steps = math.ceil(question.by / tau - 1e-9)
