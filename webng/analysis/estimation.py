@@ -11,7 +11,7 @@ import numpy as np
 
 from webng import chains
 from webng.analysis.binmatrix import BinMatrix
-from webng.analysis.convergence import DRIFTING, burn_in, doubts, drifts, measured, shortness, too_short
+from webng.analysis.convergence import DRIFTING, LONGER, burn_in, doubts, drifts, measured, shortness, too_short
 from webng.analysis.histories import LAGS, Histories, implied_timescales, leave_each_out, timescales_at
 from webng.analysis.intervals import Estimate, half_width, positive_estimate, probability_estimate
 from webng.analysis.markov import Landscape, MarkovModel
@@ -62,6 +62,8 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     lags = np.clip(1 / (2 * decays.real[: max(count - 1, 1)]), 0, min(LAGS - 1, (stop - first) // 4)).astype(int)
     blocks, drifting = burn_in(len(histories.lagged), lambda some: _drifting(histories, some, lags))
     units = histories.units(blocks)
+    uncorrected = np.isnan(_at_own_lags(units.lagged.sum(axis=0), lags))
+    lags[uncorrected] = 0
     values = _headline(units.lagged, lags) * tau
     if not np.isfinite(values[0]).all():
         raise WebngError(
@@ -74,6 +76,10 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
         *shortness(run),
         *([DRIFTING] if drifting else []),
         *_left_out(bins, timescales[0].value / tau),
+        *(
+            f"Noise hides the correction for coarse bins, so timescale {mode + 1} may be far too short. {LONGER}."
+            for mode in np.flatnonzero(uncorrected)
+        ),
     ]
     reasons += _sampling_doubts(histories, blocks, lags, timescales)
     lag_warning, biased = _lag_warning(units.lagged, lags)

@@ -27,6 +27,9 @@ MOVES_PER_CELL = 100
 FEWEST_VISITS = 8
 """A cell with fewer moves out of it is not fitted."""
 CANDIDATES_PER_NODE = 20
+BASIN_SHARE = 0.3
+"""The share of a Markov model's bins that is kept for the floors of its basins."""
+FLOOR_CANDIDATES = 2000
 PROGRESS_UNIT = 1.5
 """A change of this much in log h is as far as the whole range of a plain coordinate."""
 
@@ -61,9 +64,29 @@ class Study:
             trusted = own & (self.chain.visits >= FEWEST_VISITS)
             rows = trusted if trusted.any() else own
             guides.append(Guide.fit(middles[rows], lesson.progress[rows] / PROGRESS_UNIT, rng))
-        bins = mode.completed(_cluster(moves, replace(space, guides=tuple(guides)), plan.bins, mode, rng))
+        space = replace(space, guides=tuple(guides))
+        each = int(BASIN_SHARE * plan.bins) // max(1, len(lesson.basins))
+        floors = [self._floor_bins(basin, space, each, rng) for basin in lesson.basins if each]
+        bins = _cluster(moves, space, plan.bins - sum(map(len, floors)), mode, rng)
+        bins = mode.completed(_joined([bins, *floors]) if floors else bins)
         starts = bins.assign(moves.coordinates, moves.labels)[moves.start]
         return replace(bins, importance=lesson.importance(Steps(moves, starts, len(bins), self.of_points, count)))
+
+    def _floor_bins(self, basin: Integers, space: Space, count: int, rng: np.random.Generator) -> Bins:
+        """Bins where a basin's own probability lies. High barriers would otherwise take nearly all the bins."""
+        moves = self.moves
+        cells = self.of_points[moves.start]
+        inside = np.flatnonzero(np.isin(cells, basin))
+        chance = self.chain.weights[cells[inside]] * moves.chances(cells)[inside]
+        rows = moves.start[rng.choice(inside, FLOOR_CANDIDATES, p=chance / chance.sum())]
+        return voronoi_bins(space, moves.coordinates[rows], moves.labels[rows], [count], rng, relaxations=2)
+
+
+def _joined(parts: list[Bins]) -> Bins:
+    """One set of Voronoi bins from the nodes of several, each of one label."""
+    nodes, rows = np.unique(np.vstack([part.nodes[0] for part in parts]), axis=0, return_index=True)
+    centres = np.vstack([part.centres for part in parts])[rows]
+    return Bins(parts[0].space, np.zeros(len(nodes), np.int64), centres, (nodes,))
 
 
 def _cluster(moves: Moves, space: Space, count: int, mode: Mode, rng: np.random.Generator) -> Bins:

@@ -19,6 +19,7 @@ from webng.ensemble.moves import Chain, Steps
 
 MOST_SETS = 10
 LEAST_EMPHASIS = 0.25
+LASTING = 2.5
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Lesson:
     """The spread of h for the bins that the steps start from, a row for each step of a sweep."""
     log_rates: Floats
     """Rough logarithms of the answers, to tell when learning has settled."""
+    basins: tuple[Integers, ...] = ()
+    """The cells of each metastable set, where further phenotypes could hide."""
 
 
 def _log(chances: Floats) -> Floats:
@@ -75,20 +78,26 @@ def deadline_lesson(chain: Chain, sweep: int) -> Lesson | None:
     return Lesson(_log(chances[-1][:-1, None]), importance, np.log(chances[-1][[chain.initial]]))
 
 
-def spectral_lesson(chain: Chain) -> Lesson | None:
+def spectral_lesson(chain: Chain, relaxation: float) -> Lesson | None:
     """For timescales: each slow process moves weight across one cut between metastable sets.
 
     Its h is the committor across that cut, which is its eigenvector up to scale and offset but keeps its
     relative accuracy deep inside a basin. The cuts count by their relative variance.
+
+    Coarse cells make a process look too fast, so one that clearly outlasts `relaxation` steps gets a cut
+    even if no gap follows it. The next bins then resolve it.
     """
     matrix, weights = chain.matrix, chain.weights[chain.connected]
     if len(matrix) < 2:
         return None
     modes = chains.slow_modes(matrix, weights, MOST_SETS)
-    count = chains.good_counts(modes.per_step())[0]
+    decays = modes.per_step()
+    lasting = (decays.real * relaxation * LASTING < 1) & (np.abs(decays.imag) < 0.1 * decays.real)
+    count = max(chains.good_counts(decays)[0], 1 + int(np.cumprod(lasting[:-1]).sum()))
     if count < 2:
         return None
-    homes = list(chains.metastable_sets(modes, weights, count).homes[:, None])
+    sets = chains.metastable_sets(modes, weights, count)
+    homes = list(sets.homes[:, None])
     committors = np.zeros((len(chain.weights) + 1, len(homes)))
     committors[chain.connected] = matrix @ chains.committors(matrix, homes)
     starts = chain.connected[np.concatenate(homes)]
@@ -107,7 +116,8 @@ def spectral_lesson(chain: Chain) -> Lesson | None:
     emphasis = np.maximum(np.sqrt(difficulty / difficulty.max()), LEAST_EMPHASIS)
     progress = np.column_stack([_log(toward) - _log(away) for toward, away, _ in cuts])[:-1] * emphasis
     slowest = np.log([min(crossing for *_, crossing in cuts)])
-    return Lesson(progress, lambda steps: np.hypot.reduce(spreads(steps), axis=0)[None], slowest)
+    basins = tuple(chain.connected[sets.of_states == each] for each in range(count))
+    return Lesson(progress, lambda steps: np.hypot.reduce(spreads(steps), axis=0)[None], slowest, basins)
 
 
 def _cuts(flux: Floats) -> list[Booleans]:

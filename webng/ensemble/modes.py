@@ -22,7 +22,7 @@ class Mode:
     seeks_target = False
 
     def __init__(self, plan: Plan) -> None:
-        self.tau = plan.tau
+        self.tau, self._relaxation = plan.tau, plan.relaxation
 
     def durations(self, labels: Integers) -> Floats:
         return np.full(len(labels), self.tau)
@@ -36,7 +36,7 @@ class Mode:
 
     def lesson(self, chain: Chain) -> lessons.Lesson | None:
         """What to bin on, or None if the chain does not hold the transitions that matter."""
-        return lessons.spectral_lesson(chain)
+        return lessons.spectral_lesson(chain, self._relaxation / self.tau)
 
 
 class Labelled(Mode):

@@ -26,7 +26,7 @@ SEGMENT_COST = 1500.0
 PROCESS_COST = 1e7
 """Nominal nanoseconds of bookkeeping for a segment, and of starting BioNetGen's simulator for one."""
 SHORTEST_SWEEP, LONGEST_SWEEP = 100, 1000
-SEGMENTS = ((4, 2, 2), (12, 2, 5), (40, 2, 10), (math.inf, 10, 20))
+SEGMENTS = ((4, 2, 2), (12, 2, 5), (40, 2, 10), (math.inf, 5, 20))
 """Up to each cost of a relaxation time, in units of SEGMENT_COST: its segments for `run`, and for other modes."""
 
 
