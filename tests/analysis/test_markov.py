@@ -134,3 +134,8 @@ def test_names_stay_short_and_unique():
     names = phenotype_names(means, [f"g{number}" for number in range(40)], 40)
     assert names == ["g7 lo / g30 lo", "g7 hi / g30 lo", "g7 lo / g30 mid", "g7 lo / g30 hi"]
     assert phenotype_names(np.ones((2, 1)), ["x"], 1) == ["phenotype 1", "phenotype 2"]
+
+
+def test_a_phenotype_is_not_called_all_low_while_some_gene_is_high():
+    means = 100 + 3000.0 * np.array([[0, 0, 1, 0], [0, 1, 0, 0], [0, 1, 1, 0], [0, 0, 0, 0.9], [1, 0, 0, 0.9]])
+    assert phenotype_names(means, list("abcd"), 4) == ["c hi", "b hi", "b hi / c hi", "d hi", "a hi"]

@@ -18,7 +18,7 @@ def phenotype_names(means: Floats, coordinates: Sequence[str], observables: int)
 
     Each next coordinate is the one that parts the most pairs that still share a name, the larger fold
     change winning a tie. Coordinates that are no observables are a last resort, and then numbers.
-    A name that needs more than two coordinates leaves out the low ones.
+    A name that needs more than two coordinates leaves out the low ones; if all are low, it takes another that is not.
     """
     if len(means) == 1:
         return ["all"]
@@ -61,4 +61,8 @@ def _names(words: np.ndarray, candidates: list[int], contrast: Floats, coordinat
     if len(chosen) <= ALWAYS_SHOWN:
         return [" / ".join(f"{coordinates[column]} {row[column]}" for column in sorted(chosen)) for row in words]
     raised = [[f"{coordinates[c]} {row[c]}" for c in sorted(chosen) if row[c] != "lo"] for row in words]
-    return [" / ".join(parts) or "all lo" for parts in raised]
+    others = sorted(candidates, key=lambda each: (-round(float(contrast[each]), 1), each))
+    return [
+        " / ".join(parts) or next((f"{coordinates[c]} {row[c]}" for c in others if row[c] != "lo"), "all lo")
+        for parts, row in zip(raised, words, strict=True)
+    ]
