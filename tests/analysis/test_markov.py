@@ -5,6 +5,7 @@ import pytest
 
 import webng
 from webng import chains
+from webng.analysis.estimation import _core_warning
 from webng.analysis.naming import phenotype_names
 
 QUIET = {"report": False, "progress": False, "seed": 1, "threads": 1}
@@ -139,3 +140,9 @@ def test_names_stay_short_and_unique():
 def test_a_phenotype_is_not_called_all_low_while_some_gene_is_high():
     means = 100 + 3000.0 * np.array([[0, 0, 1, 0], [0, 1, 0, 0], [0, 1, 1, 0], [0, 0, 0, 0.9], [1, 0, 0, 0.9]])
     assert phenotype_names(means, list("abcd"), 4) == ["c hi", "b hi", "b hi / c hi", "d hi", "a hi"]
+
+
+@pytest.mark.parametrize(("timescale", "count"), [(20.0, 0), (13.0, 1)])
+def test_rates_between_cores_must_agree_with_the_timescales(timescale, count):
+    rates = np.array([[0, 0.04], [0.01, 0]])
+    assert len(_core_warning(rates, [webng.Estimate.exact(timescale)])) == count

@@ -91,7 +91,7 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
         ),
         good_counts=good,
         rates=rates[0],
-        warnings=[*reasons, *lag_warning, *run_warnings(run)],
+        warnings=[*reasons, *lag_warning, *_core_warning(rates[0], timescales), *run_warnings(run)],
         _left_out=rates[1:],
         converged=not (reasons or biased),
         simulated_time=simulated_time(run),
@@ -197,6 +197,25 @@ def _sampling_doubts(histories: Histories, blocks: range, lags: Integers, timesc
         carried = np.ones(len(pieces)) if mode else slowest
         reasons += doubts(f"timescale {mode + 1}", estimate, carried, apart[:, mode], len(pieces) / 5)
     return reasons
+
+
+def _core_warning(rates: Floats, timescales: list[Estimate]) -> list[str]:
+    """A warning if the rates between cores imply other timescales than those measured without cores."""
+    if len(rates) < 2:
+        return []
+    implied = 1 / chains.slow_modes(rates, chains.stationary(rates), len(rates) - 1).rates.real
+    apart = [
+        (abs(value / measured.value - 1), measured.value)
+        for value, measured in zip(implied, timescales, strict=False)
+        if not measured.low / (1 + UNLEVEL) < value < measured.high * (1 + UNLEVEL)
+    ]
+    if not apart:
+        return []
+    share, timescale = max(apart)
+    return [
+        f"MFPTs between phenotypes that exchange in about {timescale:.2g} depend on where their cores are drawn, by "
+        f"some {share:.0%}, which their intervals leave out. For those, give `webng rate` regions of your own."
+    ]
 
 
 def _lag_warning(units: Floats, lags: Integers) -> tuple[list[str], bool]:
