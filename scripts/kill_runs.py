@@ -24,14 +24,14 @@ import numpy as np
 import webng
 
 MODELS = Path(__file__).resolve().parent.parent / "bngl"
-SMALL = ["--seed", "1", "--bins", "30", "--replicas", "16", "--explore", "200", "--iterations", "500"]
+EXPLORE, MEASURE = 200, 500
+SMALL = ["--seed", "1", "--bins", "30", "--replicas", "16", "--explore", str(EXPLORE), "--iterations", str(MEASURE)]
 JOBS = {
     "run": ["run", "exmisa.bngl"],
     "rate": ["rate", "schlogl.bngl", "--from", "x<=120", "--to", "x>=450"],
     "recycle": ["rate", "schlogl.bngl", "--to", "x>=450"],
     "reach": ["reach", "futile_cycle.bngl", "--to", "product<=30", "--by", "100", "--tau", "4"],
 }
-ITERATIONS = 700
 EAGER_TO_SAVE = """
 import webng.api.progress, webng.cli, webng.ensemble.loop
 webng.ensemble.loop.CHECKPOINT_SECONDS, webng.api.progress.LINE_SECONDS = 0.01, 0
@@ -76,6 +76,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=100)
     wanted = parser.parse_args().kills
+    each = -(-wanted // (2 * len(JOBS)))
+    spacing = (EXPLORE + MEASURE) // each
     rng, kills, expected = random.Random(1), 0, {}
     with tempfile.TemporaryDirectory() as folder:
         for number, (ranks, mode) in enumerate(itertools.cycle(itertools.product((1, 2), JOBS))):
@@ -87,8 +89,7 @@ def main() -> int:
             if mode not in expected:
                 expected[mode] = json.loads(start([*words, str(whole)], 1).communicate()[0])
             process, stops = start([*words, str(path)], ranks), []
-            each = -(-wanted // (2 * len(JOBS)))
-            while len(stops) < each and kill_soon(process, rng.randrange(ITERATIONS // each + 1), rng.uniform(0, 0.15)):
+            while len(stops) < each and kill_soon(process, rng.randrange(spacing + 1), rng.uniform(0, 0.15)):
                 stops.append(webng.info(path).iterations)
                 process = start(["resume", str(path)], ranks)
             output, errors = process.communicate()

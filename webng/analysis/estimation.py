@@ -205,9 +205,9 @@ def _core_warning(rates: Floats, timescales: list[Estimate]) -> list[str]:
         return []
     implied = 1 / chains.slow_modes(rates, chains.stationary(rates), len(rates) - 1).rates.real
     apart = [
-        (abs(value / measured.value - 1), measured.value)
-        for value, measured in zip(implied, timescales, strict=False)
-        if not measured.low / (1 + UNLEVEL) < value < measured.high * (1 + UNLEVEL)
+        (abs(value / found.value - 1), found.value)
+        for value, found in zip(implied, timescales, strict=False)
+        if not found.low / (1 + UNLEVEL) < value < found.high * (1 + UNLEVEL)
     ]
     if not apart:
         return []

@@ -48,9 +48,10 @@ def _names(words: np.ndarray, candidates: list[int], contrast: Floats, coordinat
     def alike(columns: list[int]) -> int:
         return sum(count * (count - 1) for count in Counter(tuple(row) for row in words[:, columns]).values())
 
+    ranked = sorted(candidates, key=lambda each: (-round(float(contrast[each]), 1), each))
     chosen: list[int] = []
-    while (left := [column for column in candidates if column not in chosen]) and len(chosen) < MOST_SHOWN:
-        column = min(left, key=lambda each: (alike([*chosen, each]), -round(float(contrast[each]), 1), each))
+    while (left := [column for column in ranked if column not in chosen]) and len(chosen) < MOST_SHOWN:
+        column = min(left, key=lambda each: alike([*chosen, each]))
         if len(chosen) >= ALWAYS_SHOWN and alike([*chosen, column]) == alike(chosen):
             break
         chosen.append(column)
@@ -61,8 +62,7 @@ def _names(words: np.ndarray, candidates: list[int], contrast: Floats, coordinat
     if len(chosen) <= ALWAYS_SHOWN:
         return [" / ".join(f"{coordinates[column]} {row[column]}" for column in sorted(chosen)) for row in words]
     raised = [[f"{coordinates[c]} {row[c]}" for c in sorted(chosen) if row[c] != "lo"] for row in words]
-    others = sorted(candidates, key=lambda each: (-round(float(contrast[each]), 1), each))
     return [
-        " / ".join(parts) or next((f"{coordinates[c]} {row[c]}" for c in others if row[c] != "lo"), "all lo")
+        " / ".join(parts) or next((f"{coordinates[c]} {row[c]}" for c in ranked if row[c] != "lo"), "all lo")
         for parts, row in zip(raised, words, strict=True)
     ]

@@ -66,20 +66,25 @@ class Study:
             guides.append(Guide.fit(middles[rows], lesson.progress[rows] / PROGRESS_UNIT, rng))
         space = replace(space, guides=tuple(guides))
         each = int(BASIN_SHARE * plan.bins) // max(1, len(lesson.basins))
-        floors = [self._floor_bins(basin, space, each, rng) for basin in lesson.basins if each]
+        floors = self._floor_bins(lesson.basins, space, each, rng) if lesson.basins and each else []
         bins = _cluster(moves, space, plan.bins - sum(map(len, floors)), mode, rng)
         bins = mode.completed(_joined([bins, *floors]) if floors else bins)
         starts = bins.assign(moves.coordinates, moves.labels)[moves.start]
         return replace(bins, importance=lesson.importance(Steps(moves, starts, len(bins), self.of_points, count)))
 
-    def _floor_bins(self, basin: Integers, space: Space, count: int, rng: np.random.Generator) -> Bins:
-        """Bins where a basin's own probability lies. High barriers would otherwise take nearly all the bins."""
+    def _floor_bins(
+        self, basins: tuple[Integers, ...], space: Space, count: int, rng: np.random.Generator
+    ) -> list[Bins]:
+        """Bins where each basin's own probability lies. High barriers would otherwise take nearly all the bins."""
         moves = self.moves
         cells = self.of_points[moves.start]
-        inside = np.flatnonzero(np.isin(cells, basin))
-        chance = self.chain.weights[cells[inside]] * moves.chances(cells)[inside]
-        rows = moves.start[rng.choice(inside, FLOOR_CANDIDATES, p=chance / chance.sum())]
-        return voronoi_bins(space, moves.coordinates[rows], moves.labels[rows], [count], rng, relaxations=2)
+        chances = self.chain.weights[cells] * moves.chances(cells)
+        floors = []
+        for basin in basins:
+            inside = np.flatnonzero(np.isin(cells, basin))
+            rows = moves.start[rng.choice(inside, FLOOR_CANDIDATES, p=chances[inside] / chances[inside].sum())]
+            floors.append(voronoi_bins(space, moves.coordinates[rows], moves.labels[rows], [count], rng, relaxations=2))
+        return floors
 
 
 def _joined(parts: list[Bins]) -> Bins:
