@@ -63,6 +63,21 @@ def test_a_rare_excursion_whatever_the_tau_and_bins(rate, write_model, errors_of
     assert errors_off(result.mfpt_backward, down) < 4
 
 
+@pytest.mark.parametrize("source", [None, "x<=10"])
+def test_a_well_on_the_way_need_not_have_filled(rate, write_model, errors_off, source):
+    """The well near x = 50 outlasts the run, and one bin holds both its floor and the rim that leads back."""
+    x = np.arange(300.0)
+    model = write_model(
+        {"X": 10}, ["0 -> X() birth()", "X() -> 0 1"], functions=["birth() 10 + 40*x^20/(29^20 + x^20)"]
+    )
+    exact = ladder_mfpts(10 + 40 * x**20 / (29.0**20 + x**20), x, 10, 85)[0]
+    edges = {"x": [*range(12, 29), *range(58, 85, 2)]}
+    sizes = {"tau": 0.2, "explore": 60, "iterations": 250, "replicas": 400}
+    result = rate(model, source=source, target="x>=85", edges=edges, reweight=False, **sizes)
+    assert result.mfpt_forward.precision < 0.3
+    assert errors_off(result.mfpt_forward, exact) < 4
+
+
 def test_the_time_to_extinction(rate, write_model, errors_off):
     x = np.arange(1.0, 300)
     births, deaths = 2 * x, x + 0.02 * x * (x - 1)

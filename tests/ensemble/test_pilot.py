@@ -69,3 +69,8 @@ def test_a_tau_that_defeats_splitting_gets_a_warning(write_model, tau, count):
 def test_a_model_in_which_nothing_can_happen_is_refused(write_model):
     with pytest.raises(InputError, match="No reaction can fire"):
         plan_for(write_model({"X": 0}, ["X() -> 0 1"]))
+
+
+def test_a_few_scouts_that_switch_state_do_not_pass_for_a_slow_relaxation(write_model):
+    model = write_model({"G": 1, "H": 0, "X": 10}, ["G() -> H() 3e-4", "H() -> H() + X() 500", "0 <-> X() 10, 1"])
+    assert 0.5 < plan_for(model)[1].relaxation < 2

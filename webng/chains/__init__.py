@@ -10,6 +10,7 @@ from webng.chains.elimination import (
     committors,
     connected_part,
     core_rates,
+    lasting_states,
     passage_times,
     stationary,
 )
@@ -25,6 +26,7 @@ __all__ = [
     "connected_part",
     "core_rates",
     "good_counts",
+    "lasting_states",
     "metastable_sets",
     "passage_times",
     "slow_modes",

@@ -156,6 +156,26 @@ def passage_times(chain: Matrix, target: Integers) -> Floats:
     return np.where(lost, np.inf, Leaky(chain, ~ends & ~lost).expected(np.ones(len(ends))))
 
 
+def lasting_states(chain: Floats, order: Integers, least: float) -> Integers:
+    """Of the states in `order`, those that take over `least` to reach a later one or another lasting one.
+
+    With the likeliest states last, these are the floors of the basins. The rest are eliminated as they come.
+    """
+    chain, held, lasting = np.array(chain, float), np.ones(len(chain)), []
+    for state in order:
+        chain[state, state] = 0
+        escape = chain[state].sum()
+        if held[state] > least * escape:
+            lasting.append(state)
+            continue
+        sources = np.flatnonzero(chain[:, state])
+        visits = chain[sources, state] / escape
+        chain[sources] += np.outer(visits, chain[state])
+        held[sources] += visits * held[state]
+        chain[state] = chain[:, state] = 0
+    return np.array(lasting, np.int64)
+
+
 def core_rates(chain: Matrix, weights: Floats, cores: Sequence[Integers]) -> tuple[Floats, Floats]:
     """The rate from each core to each other one, and by core the steady weight that was last there.
 

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from webng import chains
 from webng.arrays import Booleans, Floats, Integers
 from webng.ensemble.moves import Chain, Steps
+from webng.ensemble.wells import Wells, with_arrival
 
 MOST_SETS = 10
 LEAST_EMPHASIS = 0.25
@@ -38,34 +39,40 @@ def _log(chances: Floats) -> Floats:
     return np.log(np.where(chances > 0, chances, np.nan))
 
 
-def _with_arrival(steps: Steps) -> Floats:
-    """The cell-to-cell matrix, and a last state that keeps the arrivals. So does a cell that none left."""
-    matrix = np.vstack([steps.chances, np.zeros(steps.chances.shape[1])])
-    stuck = np.flatnonzero(~matrix.any(axis=1))
-    matrix[stuck, stuck] = 1
-    return matrix
-
-
-def _homes(weights: Floats, sets: Integers) -> list[Integers]:
-    """The likeliest cell of each set."""
-    return [np.array([np.argmax(np.where(sets == each, weights, -1))]) for each in np.unique(sets)]
-
-
-def passage_lesson(chain: Chain) -> Lesson | None:
+def passage_lesson(chain: Chain, relaxation: float) -> Lesson | None:
     """For switching times: h is the chance of arriving before a return to the label's likeliest cell."""
     flux = np.bincount(chain.labels, chain.weights * chain.steps.chances[:, -1])
     if not flux.all():
         return None
-    matrix = _with_arrival(chain.steps)
-    ends = [np.concatenate(_homes(chain.weights, chain.labels)), np.array([len(matrix) - 1])]
-    chance = matrix @ chains.committors(matrix, ends)[:, 1]
+    matrix = with_arrival(chain.steps.chances)
+    wells = Wells.find(matrix, chain.weights, chain.labels, relaxation)
+    chance = matrix @ wells.chance
+    progress = _log(chance[:-1, None])
+    if any(map(len, wells.between)):
+        progress = np.column_stack([progress, _depth(matrix, wells, chain.labels)])
     rates = flux / np.bincount(chain.labels, chain.weights)
-    return Lesson(_log(chance[:-1, None]), lambda steps: steps.spread(chance)[1][None], np.log(rates))
+    return Lesson(progress, lambda steps: steps.spread(chance)[1][None], np.log(rates))
+
+
+def _depth(matrix: Floats, wells: Wells, labels: Integers) -> Floats:
+    """How far each cell is into the wells on the way: minus the log of the chance of sliding back, summed.
+
+    h is level all over a well, so bins on it alone could not sample the rare climb back out.
+    """
+    depth = np.zeros(len(labels))
+    for home, between in zip(wells.homes, wells.between, strict=True):
+        route, own = np.concatenate([[home], between, [len(labels)]]), labels == labels[home]
+        for place, well in enumerate(between, 1):
+            back = chains.committors(matrix, [route[:place], route[place:]])[:, 0]
+            if escape := matrix[well] @ back:
+                floor = escape / np.delete(matrix[well], well).sum()
+                depth[own] -= np.log(np.maximum(back[:-1][own], floor))
+    return depth
 
 
 def deadline_lesson(chain: Chain, sweep: int) -> Lesson | None:
     """For reaching by a time: h is the chance of arriving in the steps that are left."""
-    matrix = _with_arrival(chain.steps)
+    matrix = with_arrival(chain.steps.chances)
     chances = [np.eye(len(matrix))[-1]]
     for _ in range(sweep):
         chances.append(matrix @ chances[-1])

@@ -46,7 +46,7 @@ class Labelled(Mode):
     seeks_target = True
 
     def lesson(self, chain: Chain) -> lessons.Lesson | None:
-        return lessons.passage_lesson(chain)
+        return lessons.passage_lesson(chain, self._relaxation / self.tau)
 
 
 class Recycled(Labelled):

@@ -26,8 +26,8 @@ SEGMENT_COST = 1500.0
 PROCESS_COST = 1e7
 """Nominal nanoseconds of bookkeeping for a segment, and of starting BioNetGen's simulator for one."""
 SHORTEST_SWEEP, LONGEST_SWEEP = 100, 1000
-SEGMENTS = ((4, 2, 2), (12, 2, 5), (40, 2, 10), (math.inf, 5, 20))
-"""Up to each cost of a relaxation time, in units of SEGMENT_COST: its segments for `run`, and for other modes."""
+MARKOV_SEGMENTS, PASSAGE_SEGMENTS = (6.0, 5), (1.5, 40)
+"""What a segment should cost to simulate, in units of SEGMENT_COST, and the most in a relaxation time."""
 
 
 def make_plan(
@@ -101,8 +101,8 @@ def _tau(question: Question, given: float | None, relaxation: float, cost_per_ti
     The segments are the shorter the more they cost beside their bookkeeping, and longer for a Markov model,
     which gains from the lag. A deadline is divided into whole steps.
     """
-    cost = cost_per_time * relaxation / SEGMENT_COST
-    parts = next(run if question.mode == "run" else other for most, run, other in SEGMENTS if cost < most)
+    cost, most = MARKOV_SEGMENTS if question.mode == "run" else PASSAGE_SEGMENTS
+    parts = np.clip(cost_per_time * relaxation / (cost * SEGMENT_COST), 2, most)
     tau = given or float(f"{relaxation / parts:.2g}")
     if question.by is None:
         return tau

@@ -23,7 +23,10 @@ MOST_EXPLORING = 5000
 EXPLORING_OVERRUN = 4
 """Exploration may run this many times past a deadline, since learning only needs to see the way."""
 FEWEST_ROUNDS, MOST_ROUNDS = 3, 8
-SHORTEST_ROUND = 8
+SHORTEST_ROUND, LONGEST_ROUND = 8, 150
+ROUND_RELAXATIONS = 20
+BALANCING_ROUNDS = 2
+"""Rounds cut short of their relaxation times leave the weights far off. These follow, at full length."""
 SETTLED = 0.7
 """Learning ends when a round changes the logarithm of no rate by more than this."""
 MOST_RECALLED = 800_000
@@ -43,6 +46,8 @@ class Position:
     due: int = 0
     """The iteration before which the next decision is taken."""
     rounds: int = 0
+    balancing: int = 0
+    """How many rounds have begun in which the bins are final, and only the weights are learned."""
     ranges: list[float] = field(default_factory=list)
     log_rates: list[float] = field(default_factory=list)
     work: float = 0.0
@@ -151,13 +156,16 @@ class Schedule:
         self.at.ranges = np.maximum(now, before).ravel().tolist()
         return bool((now - before > 0.1 * now.sum(axis=0)).any())
 
+    def _full_round(self) -> int:
+        return int(np.clip(ROUND_RELAXATIONS * self.plan.relaxation / self.plan.tau, 30, 1000))
+
     def _round_length(self) -> int:
         """The iterations in a round of learning; 0 if there are to be none."""
         plan, sweep = self.plan, self.mode.sweep
         learns = plan.learn and not plan.own_bins
         if plan.moving or not (learns or (plan.reweight and not sweep)):
             return 0
-        usual = sweep or int(np.clip(20 * plan.relaxation / plan.tau, 30, 150))
+        usual = sweep or (self._full_round() if self.at.balancing else min(self._full_round(), LONGEST_ROUND))
         if plan.explore is None:
             return usual
         room = min(usual, plan.explore // (2 * FEWEST_ROUNDS))
@@ -173,18 +181,29 @@ class Schedule:
         return bool(before) and np.abs(study.lesson.log_rates - before).max() < SETTLED
 
     def _end_round(self) -> None:
-        sampler, at = self.sampler, self.at
-        study = self._study(at.recall_from)
-        if self.mode.seeks_target and at.log_rates and not (study and study.lesson):
-            study, at.log_rates = self._study(0), []  # these bins lost the way: learn from all, and go on
-        if self.plan.reweight and not self.mode.sweep:
+        sampler, at, plan = self.sampler, self.at, self.plan
+        if reweights := plan.reweight and not self.mode.sweep:
             first = at.began + (sampler.iteration - at.began) // 4
             steady = steady_weights(sampler.history, first, sampler.iteration, sampler.bins.labels)
             if steady is not None:
                 reweight(sampler.replicas, sampler.replicas.bins, steady)
-        settled = self._learn(study) or self.plan.explore is not None
         at.rounds += 1
-        self._enter(MEASURE if at.rounds >= (FEWEST_ROUNDS if settled else MOST_ROUNDS) else LEARN)
+        if not (at.balancing or self._bins_final()):
+            self._enter(LEARN)
+        elif reweights and plan.explore is None and self._full_round() > LONGEST_ROUND:
+            at.balancing += 1
+            self._enter(LEARN if at.balancing <= BALANCING_ROUNDS else MEASURE)
+        else:
+            self._enter(MEASURE)
+
+    def _bins_final(self) -> bool:
+        """Learn from the round that has ended, and say whether that was the last lesson."""
+        at = self.at
+        study = self._study(at.recall_from)
+        if self.mode.seeks_target and at.log_rates and not (study and study.lesson):
+            study, at.log_rates = self._study(0), []  # these bins lost the way: learn from all, and go on
+        settled = self._learn(study) or self.plan.explore is not None
+        return at.rounds >= (FEWEST_ROUNDS if settled else MOST_ROUNDS)
 
     def _enter(self, phase: int) -> None:
         sampler, at = self.sampler, self.at

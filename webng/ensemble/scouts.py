@@ -105,8 +105,9 @@ class Scouts:
 
 
 def memory(series: Floats) -> Floats:
-    """Each column's correlation from one sample to the next, within a scout; NaN if it never changes."""
-    deviations = series - series.mean(axis=0)
-    variance = (deviations**2).mean(axis=(0, 1))
-    steps = (np.diff(series, axis=0) ** 2).mean(axis=(0, 1))
-    return np.where(steps > 0, 1 - steps / (2 * np.where(steps > 0, variance, 1)), np.nan)
+    """Each column's correlation from one sample to the next, in its median scout; NaN if it never changes.
+
+    A scout that switches state has a vast variance, and would pass off the switch as the relaxation.
+    """
+    steps = (np.diff(series, axis=0) ** 2).mean(axis=0)
+    return np.ma.median(1 - np.ma.masked_equal(steps, 0) / (2 * series.var(axis=0)), axis=0).filled(np.nan)
