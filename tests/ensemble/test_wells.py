@@ -36,10 +36,11 @@ def wells_of(chain, relaxation=10):
         ((0, 40), []),
         ((0, 20, 19, 40), []),
         ((0, 20, 12, 40), [28]),
+        ((0, 30, 14, 20), []),
         ((0, 20, 12, 30, 21, 40), [28, 55]),
     ],
 )
-def test_only_wells_that_outlast_the_relaxation_are_found(turns, floors):
+def test_only_wells_that_outlast_the_relaxation_and_may_be_left_backward_are_found(turns, floors):
     wells = wells_of(walk(*turns))
     assert wells.homes.tolist() == [0]
     assert wells.between[0].tolist() == floors

@@ -11,6 +11,8 @@ from webng.arrays import Floats, Integers
 
 LASTING = 3.0
 """A well holds a replica for this many relaxation times, and the mean transition spends one there."""
+COMMITTED = 0.9
+"""A state with this chance of arriving is no well on the way, since its rare returns hardly count."""
 MOST_WELLS = 4
 """For each label, beside its home."""
 
@@ -35,21 +37,35 @@ class Wells:
         homes = np.array([np.argmax(np.where(labels == label, weights, -1)) for label in np.unique(labels)])
         chance = chains.committors(matrix, [homes, np.array([arrival])])[:, 1]
         lasting = chains.lasting_states(matrix, np.argsort(weights), LASTING * relaxation)
-
-        def drains(wells: Integers) -> Floats:
-            return chains.committors(matrix, [*wells[:, None], np.array([arrival])])[:-1, :-1]
-
+        lasting = lasting[(chance[lasting] < COMMITTED) & ~np.isin(lasting, homes)]
         between, basins = [], np.zeros(len(labels), np.int64)
         for home in homes:
             own = labels == labels[home]
-            wells = np.append(home, lasting[own[lasting] & (lasting != home)])
-            stays = ((weights * chance[:-1]) @ drains(wells))[1:]
-            flux = weights[own] @ matrix[:-1][own, arrival]
-            longest = np.argsort(-stays)[:MOST_WELLS]
-            kept = wells[1:][longest[stays[longest] > relaxation * flux]]
-            between.append(kept[np.argsort(chance[kept])])
-            basins[own] = drains(np.append(home, between[-1]))[own].argmax(axis=1)
+            wells = lasting[own[lasting]]
+            stays = (weights * chance[:-1]) @ _drains(matrix, home, wells)[:, 1:]
+            longest = np.argsort(-stays)[: 2 * MOST_WELLS]
+            wells = wells[longest[stays[longest] > relaxation * (weights[own] @ matrix[:-1][own, arrival])]]
+            wells = _walled(matrix, weights * own, home, wells, LASTING * relaxation)[:MOST_WELLS]
+            between.append(wells[np.argsort(chance[wells])])
+            basins[own] = _drains(matrix, home, between[-1])[own].argmax(axis=1)
         return cls(homes, chance, tuple(between), basins)
+
+
+def _drains(matrix: Floats, home: int, wells: Integers) -> Floats:
+    """By state, the chance of reaching the home first, and each of the wells."""
+    ends = np.concatenate([[home], wells, [len(matrix) - 1]])
+    return chains.committors(matrix, list(ends[:, None]))[:-1, :-1]
+
+
+def _walled(matrix: Floats, weights: Floats, home: int, wells: Integers, least: float) -> Integers:
+    """The wells whose basins hold their weight for `least` steps. The others are mere parts of a wide floor."""
+    while len(wells):
+        inside = _drains(matrix, home, wells).argmax(axis=1) == 1 + np.arange(len(wells))[:, None]
+        leaving = ((inside * weights) @ matrix[:-1, :-1] * ~inside).sum(axis=1) / (inside @ weights)
+        if leaving.max() * least < 1:
+            break
+        wells = np.delete(wells, leaving.argmax())
+    return wells
 
 
 def with_arrival(chances: Floats) -> Floats:
