@@ -46,7 +46,7 @@ def test_a_lopsided_switch_both_ways(rate, bngl, errors_off):
         {"tau": 0.1},
         {"tau": 5.0},
         {"learn": False},
-        {"moving": True, "bins": 20},
+        {"moving": True, "bins": 20, "iterations": 1200},
         {"ensembles": 1},
         {"edges": {"x": list(range(11, 30))}},
         {"coords": ["x"], "centres": [[x] for x in range(10, 31, 2)]},
@@ -57,7 +57,7 @@ def test_a_lopsided_switch_both_ways(rate, bngl, errors_off):
 def test_a_rare_excursion_whatever_the_tau_and_bins(rate, write_model, errors_off, settings):
     up, down = ladder_mfpts(np.full(200, 10.0), np.arange(200.0), 10, 26)
     model = write_model({"X": 10}, ["0 <-> X() 10, 1"])
-    result = rate(model, source="x<=10", target="x>=26", iterations=400, **settings)
+    result = rate(model, source="x<=10", target="x>=26", **({"iterations": 400} | settings))
     assert result.precision < 0.5
     assert errors_off(result.mfpt_forward, up) < 4
     assert errors_off(result.mfpt_backward, down) < 4

@@ -24,6 +24,8 @@ from webng.store.reader import RunFile
 UNLEVEL = 0.15
 """The change in a timescale, on doubling the lag, above which it has not levelled off."""
 MOST_LEFT_OUT = 0.01
+BRIEF, SELDOM = 5.0, 0.01
+"""A set that lasts fewer relaxation times than this, and is less likely than this, is a switch under way."""
 
 
 def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = False) -> MarkovModel:
@@ -35,12 +37,14 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     first, stop = measured(run)
     if first == stop:
         raise WebngError(too_short(0))
-    tau = run.header.settings["tau"]
+    tau, relaxation = run.header.settings["tau"], run.header.settings["relaxation"]
     bins = BinMatrix.read(run, threshold)
     balanced = chains.stationary(bins.balanced)
     modes = chains.slow_modes(bins.balanced, balanced, MOST_PHENOTYPES)
     decays = modes.per_step()
     good = chains.good_counts(decays)
+    while len(good) > 1 and _has_transit(bins.balanced, balanced, modes, good[0], relaxation / tau):
+        good = good[1:]
     count = good[0] if phenotypes is None else checked_count(phenotypes, decays)
     size = max(count, good[0], 2)
     if size <= len(decays) and decays[size - 2].imag and np.isclose(decays[size - 2].conj(), decays[size - 1], atol=0):
@@ -98,6 +102,15 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
         tau=tau,
         _landscape=Landscape(run.path, bins, sets, tau / decays.real, histories, blocks, lags, stop - first),
     )
+
+
+def _has_transit(matrix: Floats, weights: Floats, modes: chains.Modes, count: int, relaxation: float) -> bool:
+    """Whether the shortest-lived of `count` sets is only the slide from one phenotype to another."""
+    if modes.per_step()[count - 2].real * relaxation * BRIEF < 1:
+        return False
+    inside = chains.metastable_sets(modes, weights, count).of_states == np.arange(count)[:, None]
+    held, leaving = inside @ weights, ((inside * weights) @ matrix * ~inside).sum(axis=1)
+    return bool(held[np.argmax(leaving / held)] < SELDOM)
 
 
 def _ordered(sets: chains.Sets, bins: BinMatrix) -> tuple[chains.Sets, Floats]:

@@ -52,11 +52,9 @@ class Origins:
         for segments in run.stream(("weight", "start_bin", "bin", "flags"), max(first, stop - recent), stop):
             ends = np.where(segments["flags"] & ARRIVAL, bins, segments["bin"])
             np.add.at(moved, segments["start_bin"] * (bins + 1) + ends, segments["weight"])
-        weights = (moved := moved.reshape(bins, -1)).sum(axis=1)
-        matrix, relaxation = (
-            with_arrival(moved / np.where(weights > 0, weights, 1)[:, None]),
-            plan.relaxation / plan.tau,
-        )
+        rows = moved.reshape(bins, -1)
+        weights, relaxation = rows.sum(axis=1), plan.relaxation / plan.tau
+        matrix = with_arrival(rows / np.where(weights > 0, weights, 1)[:, None])
         basins = Wells.find(matrix, weights, labels, relaxation).basins
         return cls(basins, labels, math.ceil(REST * relaxation), plan.ensembles)
 
