@@ -26,7 +26,7 @@ SEGMENT_COST = 1500.0
 PROCESS_COST = 1e7
 """Nominal nanoseconds of bookkeeping for a segment, and of starting BioNetGen's simulator for one."""
 SHORTEST_SWEEP, LONGEST_SWEEP = 100, 1000
-MARKOV_SEGMENTS, PASSAGE_SEGMENTS = (6.0, 3), (2.0, 20)
+MARKOV_SEGMENTS, PASSAGE_SEGMENTS = (6.0, 5), (2.0, 20)
 """What a segment should cost to simulate, in units of SEGMENT_COST, and the most in a relaxation time."""
 
 
