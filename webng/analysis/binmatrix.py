@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from webng import chains
-from webng.analysis.convergence import measured
+from webng.analysis.convergence import latest, measured
 from webng.arrays import Floats, Integers
 from webng.chains.elimination import indicator, reaching
 from webng.errors import WebngError
@@ -63,7 +63,7 @@ class BinMatrix:
         held = total.sum(axis=1)
         traps = ~reaching(total, indicator(count, bins)) & (seen.sum(axis=1) >= FEWEST_STAYS)
         leak = float(weights @ (total[bins] @ traps / held[bins]))
-        means = _mean_coordinates(run, first, stop, count)[bins]
+        means = _mean_coordinates(run, first, count)[bins]
         return cls(count, bins, matrix, balanced, weights, held[bins] / (stop - first), means, leak)
 
     def spread(self, values: np.ndarray, outside: float = -1) -> np.ndarray:
@@ -87,11 +87,10 @@ def _by_rows(counts: Floats) -> Floats:
     return counts / np.where(totals > 0, totals, 1)
 
 
-def _mean_coordinates(run: RunFile, first: int, stop: int, count: int) -> Floats:
+def _mean_coordinates(run: RunFile, first: int, count: int) -> Floats:
     """A bin that no recent segment ended in has its centre for a mean."""
-    recent = int(np.searchsorted(np.cumsum(run.summaries["segments"][first:stop][::-1]), MEAN_SEGMENTS)) + 1
     sums = np.zeros((1 + len(run.header.coordinates), count))
-    for segments in run.stream(("weight", "bin", "coordinates"), max(first, stop - recent), stop):
+    for segments in run.stream(("weight", "bin", "coordinates"), *latest(run, MEAN_SEGMENTS)):
         for total, values in zip(sums, (1.0, *segments["coordinates"].T), strict=True):
             total += np.bincount(segments["bin"], segments["weight"] * values, count)
     centres = np.nan_to_num(run.bin_set(int(run.summaries["bin_set"][first])).arrays["centres"])

@@ -34,6 +34,13 @@ def measured(run: RunFile) -> tuple[int, int]:
     return len(phases) - int((phases == MEASURE).sum()), len(phases)
 
 
+def latest(run: RunFile, segments: int) -> tuple[int, int]:
+    """As `measured`, but only the last iterations that hold about this many segments."""
+    first, stop = measured(run)
+    recent = int(np.searchsorted(np.cumsum(run.summaries["segments"][first:stop][::-1]), segments)) + 1
+    return max(first, stop - recent), stop
+
+
 def block_edges(run: RunFile) -> list[int]:
     """The measuring iterations, cut into blocks of time."""
     return np.unique(np.linspace(*measured(run), BLOCKS + 1).round().astype(int)).tolist()

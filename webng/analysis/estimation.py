@@ -109,8 +109,7 @@ def _has_transit(matrix: Floats, weights: Floats, modes: chains.Modes, count: in
     if modes.per_step()[count - 2].real * relaxation * BRIEF < 1:
         return False
     inside = chains.metastable_sets(modes, weights, count).of_states == np.arange(count)[:, None]
-    held, leaving = inside @ weights, ((inside * weights) @ matrix * ~inside).sum(axis=1)
-    return bool(held[np.argmax(leaving / held)] < SELDOM)
+    return bool((inside @ weights)[chains.leaving_shares(matrix, weights, inside).argmax()] < SELDOM)
 
 
 def _ordered(sets: chains.Sets, bins: BinMatrix) -> tuple[chains.Sets, Floats]:

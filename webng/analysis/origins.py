@@ -13,7 +13,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from webng.analysis.convergence import measured
+from webng.analysis.convergence import latest
 from webng.arrays import Floats, Integers
 from webng.ensemble.plan import Plan
 from webng.ensemble.records import ARRIVAL, NO_PARENT
@@ -45,11 +45,9 @@ class Origins:
 
     @classmethod
     def of(cls, run: RunFile, plan: Plan, labels: Integers) -> Origins:
-        first, stop = measured(run)
-        recent = int(np.searchsorted(np.cumsum(run.summaries["segments"][first:stop][::-1]), SURVEYED)) + 1
         bins = len(labels)
         moved = np.zeros(bins * (bins + 1))
-        for segments in run.stream(("weight", "start_bin", "bin", "flags"), max(first, stop - recent), stop):
+        for segments in run.stream(("weight", "start_bin", "bin", "flags"), *latest(run, SURVEYED)):
             ends = np.where(segments["flags"] & ARRIVAL, bins, segments["bin"])
             np.add.at(moved, segments["start_bin"] * (bins + 1) + ends, segments["weight"])
         rows = moved.reshape(bins, -1)

@@ -14,7 +14,7 @@ from webng.chains.elimination import (
     passage_times,
     stationary,
 )
-from webng.chains.sets import Sets, metastable_sets
+from webng.chains.sets import Sets, leaving_shares, metastable_sets
 from webng.chains.spectrum import Modes, good_counts, slow_modes
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "core_rates",
     "good_counts",
     "lasting_states",
+    "leaving_shares",
     "metastable_sets",
     "passage_times",
     "slow_modes",

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
-from webng.arrays import Floats, Integers
+from webng.arrays import Booleans, Floats, Integers
 from webng.chains.spectrum import Modes
 
 CORE_MEMBERSHIP = 0.998
@@ -45,6 +45,11 @@ def metastable_sets(modes: Modes, weights: Floats, count: int, matrix: Floats | 
     of_states = memberships.argmax(axis=1)
     sure = memberships.max(axis=1) >= CORE_MEMBERSHIP
     return Sets(of_states, homes, [np.flatnonzero(sure & (of_states == each)) for each in range(count)])
+
+
+def leaving_shares(matrix: Floats, weights: Floats, inside: Booleans) -> Floats:
+    """The share of each set's weight that leaves it in a step. `inside` has a row for each set."""
+    return ((inside * weights) @ matrix * ~inside).sum(axis=1) / (inside @ weights)
 
 
 def _moved(homes: Integers, memberships: Floats, weights: Floats, basis: Floats) -> Integers:

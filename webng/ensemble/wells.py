@@ -61,7 +61,7 @@ def _walled(matrix: Floats, weights: Floats, home: int, wells: Integers, least: 
     """The wells whose basins hold their weight for `least` steps. The others are mere parts of a wide floor."""
     while len(wells):
         inside = _drains(matrix, home, wells).argmax(axis=1) == 1 + np.arange(len(wells))[:, None]
-        leaving = ((inside * weights) @ matrix[:-1, :-1] * ~inside).sum(axis=1) / (inside @ weights)
+        leaving = chains.leaving_shares(matrix[:-1, :-1], weights, inside)
         if leaving.max() * least < 1:
             break
         wells = np.delete(wells, leaving.argmax())
