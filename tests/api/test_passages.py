@@ -78,6 +78,21 @@ def test_a_well_on_the_way_need_not_have_filled(rate, write_model, errors_off, s
     assert errors_off(result.mfpt_forward, exact) < 4
 
 
+def test_a_trap_that_absorbs_is_named_and_the_mfpt_not_trusted(rate, write_model):
+    result = rate(write_model({"X": 5}, ["X() -> X() + X() 1", "X() -> 0 1"]), target="x>=30", iterations=100)
+    assert not result.converged
+    assert any("end near x = 0" in warning and "webng reach" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("escape", "warnings"), [(1e-5, 1), (1e-2, 0)])
+def test_a_deep_trap_counts_in_the_mfpt_and_is_named(rate, write_model, errors_off, escape, warnings):
+    rules = ["A() -> B() 1e-2", f"A() <-> C() 1e-5, {escape}", "0 <-> X() 20, 1"]
+    result = rate(write_model({"A": 1, "B": 0, "C": 0, "X": 20}, rules), target="b>=1", replicas=16, iterations=200)
+    assert result.converged
+    assert errors_off(result.mfpt_forward, 100 * (1 + 1e-5 / escape)) < 4
+    assert len([warning for warning in result.warnings if "rest near" in warning and "c = 1" in warning]) == warnings
+
+
 def test_the_time_to_extinction(rate, write_model, errors_off):
     x = np.arange(1.0, 300)
     births, deaths = 2 * x, x + 0.02 * x * (x - 1)

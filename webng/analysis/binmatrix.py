@@ -58,7 +58,7 @@ class BinMatrix:
                 "takes. Otherwise run longer, or with more --bins."
             )
         inside = moved[:, bins][:, :, bins]
-        matrix, balanced = _by_rows(inside.sum(axis=0)), _by_rows(_by_rows(inside).sum(axis=0))
+        matrix, balanced = by_rows(inside.sum(axis=0)), by_rows(by_rows(inside).sum(axis=0))
         weights = chains.stationary(matrix)
         held = total.sum(axis=1)
         traps = ~reaching(total, indicator(count, bins)) & (seen.sum(axis=1) >= FEWEST_STAYS)
@@ -82,7 +82,7 @@ def _count(moved: Floats, seen: Integers, weights: Floats, parts: Integers, star
         seen[starts[row], ends[row]] += 1
 
 
-def _by_rows(counts: Floats) -> Floats:
+def by_rows(counts: Floats) -> Floats:
     totals = counts.sum(axis=-1, keepdims=True)
     return counts / np.where(totals > 0, totals, 1)
 

@@ -13,6 +13,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from webng.analysis.binmatrix import by_rows
 from webng.analysis.convergence import latest
 from webng.arrays import Floats, Integers
 from webng.ensemble.plan import Plan
@@ -52,7 +53,7 @@ class Origins:
             np.add.at(moved, segments["start_bin"] * (bins + 1) + ends, segments["weight"])
         rows = moved.reshape(bins, -1)
         weights, relaxation = rows.sum(axis=1), plan.relaxation / plan.tau
-        matrix = with_arrival(rows / np.where(weights > 0, weights, 1)[:, None])
+        matrix = with_arrival(by_rows(rows))
         basins = Wells.find(matrix, weights, labels, relaxation).basins
         return cls(basins, labels, math.ceil(REST * relaxation), plan.ensembles)
 

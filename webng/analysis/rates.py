@@ -12,6 +12,7 @@ from webng.analysis.convergence import DRIFTING, LONGER, burn_in, doubts, drifts
 from webng.analysis.intervals import Estimate, positive_estimate
 from webng.analysis.passages import RateResult
 from webng.analysis.tally import Sums, Tally
+from webng.analysis.traps import Trap
 from webng.arrays import Floats
 from webng.ensemble.plan import Plan
 from webng.store.reader import RunFile
@@ -44,22 +45,30 @@ def estimate_rates(run: RunFile) -> RateResult:
     first, stop = measured(run)
     estimates: list[Estimate | None] = [None, None]
     reasons = shortness(run)
+    warnings: list[str] = []
     if stop > first:
         tally = Tally.read(run, plan)
         blocks, drifting = burn_in(len(tally.sums), partial(_drifting, tally))
         reasons += [DRIFTING] if drifting else []
-        for label, (estimate, more) in enumerate(_judged(tally, blocks, plan)):
+        units = [unit.lumped(unit.bins) for unit in tally.units(blocks)]
+        centres = run.bin_set(int(run.summaries["bin_set"][first])).arrays["centres"]
+        for label, (estimate, more) in enumerate(_judged(tally, blocks, units, plan)):
             estimates[label] = estimate
             reasons += more
-    return RateResult.of(run, reasons, mfpt_forward=estimates[0], mfpt_backward=estimates[1])
+            if estimate and (trap := Trap.find(units, label, estimate.value)):
+                (reasons if trap.absorbs else warnings).append(trap.warning(NAMES[label], centres, plan))
+    result = RateResult.of(run, reasons, mfpt_forward=estimates[0], mfpt_backward=estimates[1])
+    return replace(result, warnings=result.warnings + warnings)
 
 
-def _judged(tally: Tally, blocks: range, plan: Plan) -> Iterator[tuple[Estimate | None, list[str]]]:
+def _judged(
+    tally: Tally, blocks: range, on_bins: list[Sums], plan: Plan
+) -> Iterator[tuple[Estimate | None, list[str]]]:
     """For each direction, the estimate and the reasons to doubt it."""
     units = tally.units(blocks)
     values, left_out = _jackknife(units)
     seen = Sums.total(units).ratios()
-    apart = np.array([unit.lumped(unit.bins).mfpts() for unit in units])
+    apart = np.array([unit.mfpts() for unit in on_bins])
     for label, value in enumerate(values):
         name = NAMES[label]
         if not np.isfinite(value):
