@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -63,11 +64,12 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     per_bin = slow_sets.of_states, basis, sets.of_states, in_core, committors
     histories = Histories.read(run, *map(bins.spread, per_bin))
 
-    lags = np.clip(1 / (2 * decays.real[: max(count - 1, 1)]), 0, min(LAGS - 1, (stop - first) // 4)).astype(int)
+    steps_back = np.clip(1 / (2 * decays.real[: max(count - 1, 1)]), 0, (stop - first) // 4).astype(int)
+    lags = np.minimum(-(-steps_back // histories.stride), LAGS - 1)
     blocks, drifting = burn_in(len(histories.lagged), lambda some: _drifting(histories, some, lags))
     units = histories.units(blocks)
     uncorrected = np.isnan(_at_own_lags(units.lagged.sum(axis=0), lags))
-    lags[uncorrected] = 0
+    meant, lags = lags, np.where(uncorrected, 0, lags)
     values = _headline(units.lagged, lags) * tau
     if not np.isfinite(values[0]).all():
         raise WebngError(
@@ -86,7 +88,7 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
         ),
     ]
     reasons += _sampling_doubts(histories, blocks, lags, timescales)
-    lag_warning, biased = _lag_warning(units.lagged, lags)
+    lag_warning, biased = _lag_warning(units, meant)
     names = run.header.coordinates
     return MarkovModel(
         timescales=timescales,
@@ -230,17 +232,25 @@ def _core_warning(rates: Floats, timescales: list[Estimate]) -> list[str]:
     ]
 
 
-def _lag_warning(units: Floats, lags: Integers) -> tuple[list[str], bool]:
+def _lag_warning(units: Histories, lags: Integers) -> tuple[list[str], bool]:
     """A warning if the ordinary timescales have not levelled off, and whether the corrected ones have not."""
-    sums = leave_each_out(units)
-
-    def moves(timescales: Callable[[Floats, int], Floats], mode: int, short: int, long: int) -> bool:
-        change = np.log([timescales(each, long)[mode] / timescales(each, short)[mode] for each in sums])
-        return bool(abs(change[0]) > max(UNLEVEL, half_width(change[1:])))
-
+    sums = leave_each_out(units.lagged)
     usable = [(mode, lag) for mode, lag in enumerate(lags.tolist()) if lag >= 7]
-    biased = any(moves(timescales_at, mode, lag // 2, lag) for mode, lag in usable)
-    if not biased and not any(moves(implied_timescales, mode, (lag + 1) // 2, lag + 1) for mode, lag in usable):
+
+    def moves(timescales: Callable[[Floats, int], Floats], or_sooner: bool) -> bool:
+        """With `or_sooner`, a change that noise could explain counts if the doubling before it shows one clearly."""
+        logs = cache(lambda lag: np.log([timescales(each, lag) for each in sums]))
+
+        def clearly(mode: int, lag: int, or_sooner: bool) -> bool:
+            change = (logs(lag) - logs(lag // 2))[:, mode]
+            if abs(change[0]) <= UNLEVEL:
+                return False
+            return abs(change[0]) > half_width(change[1:]) or (or_sooner and clearly(mode, lag // 2, False))
+
+        return any(clearly(mode, lag, or_sooner) for mode, lag in usable)
+
+    biased = moves(timescales_at, or_sooner=False)
+    if not biased and not moves(partial(implied_timescales, stride=units.stride), or_sooner=True):
         return [], False
     harm = "all these results" if biased else "rates and paths (the timescales are corrected for it)"
     return [

@@ -31,6 +31,8 @@ from webng.store.reader import RunFile
 LAGS = 16
 """A history is this many sets, four bits each."""
 ONES = 0x1111111111111111
+SETS_PER_RELAXATION, LONGEST_STRIDE = 2, 8
+"""Where tau is short, a history keeps only every few iterations' set, so that it still outlasts the fast processes."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Histories:
     """By lag, ancestor's set, S or D, and basis function."""
     labelled: Floats
     """By label: the change in each committor, and the weight in each phenotype."""
+    stride: int
+    """Lag k stands for an ancestor up to k times this many iterations before."""
 
     @classmethod
     def read(
@@ -54,6 +58,8 @@ class Histories:
     ) -> Histories:
         """Each argument has a row for every bin. A set of -1 leaves a bin out; `labels` are the phenotypes."""
         edges, parts = block_edges(run), run.header.settings["ensembles"]
+        steps = run.header.settings["relaxation"] / run.header.settings["tau"]
+        stride = int(np.clip(round(steps / SETS_PER_RELAXATION), 1, LONGEST_STRIDE))
         size, phenotypes = basis.shape[1], committors.shape[1]
         lagged = np.zeros((len(edges) - 1, parts, LAGS + 1, size, 2, size))
         labelled = np.zeros((len(edges) - 1, parts, phenotypes, 2, phenotypes))
@@ -66,15 +72,16 @@ class Histories:
                 parent = np.arange(len(weight))
                 past = np.maximum(sets[start], 0).astype(np.uint64) * np.uint64(ONES)
                 last = np.maximum(labels[start], 0)
-            past = (past[parent] << np.uint64(4)) | np.maximum(sets[start], 0).astype(np.uint64)
+            older = past[parent] >> np.uint64(4 if iteration % stride else 0)
+            past = (older << np.uint64(4)) | np.maximum(sets[start], 0).astype(np.uint64)
             last = np.where(in_core[start] >= 0, in_core[start], last[parent])
             _add(lagged[block], labelled[block], weight, part, start, end, past, last, sets, basis, labels, committors)
-        return cls(lagged[:, :, :LAGS] + lagged[:, :, LAGS:], labelled)
+        return cls(lagged[:, :, :LAGS] + lagged[:, :, LAGS:], labelled, stride)
 
     def units(self, blocks: range) -> Histories:
         """Sums for independent parts: the sub-ensembles, or the blocks where there are too few of those."""
         axis = 0 if self.lagged.shape[1] >= 4 else 1
-        return Histories(self.lagged[blocks].sum(axis=axis), self.labelled[blocks].sum(axis=axis))
+        return Histories(self.lagged[blocks].sum(axis=axis), self.labelled[blocks].sum(axis=axis), self.stride)
 
 
 @jit
@@ -119,52 +126,54 @@ def leave_each_out(units: Floats) -> Floats:
 
 def timescales_at(lagged: Floats, lag: int) -> Floats:
     """In iterations, slowest first, from summed `Histories.lagged`; NaN where the data do not give one."""
-    return _timescales(lagged[lag : lag + 1])
+    return _timescales(lagged[lag : lag + 1], [1])
 
 
-def implied_timescales(lagged: Floats, lag: int) -> Floats:
-    """The ordinary timescales at a lag of that many iterations, from the product of the one-step matrices."""
-    return _timescales(lagged[:lag])
+def implied_timescales(lagged: Floats, lag: int, stride: int) -> Floats:
+    """The ordinary timescales over `1 + lag * stride` iterations, from the product of the one-step matrices."""
+    return _timescales(lagged[: lag + 1], [1] + [stride] * lag)
 
 
-def _timescales(steps: Floats) -> Floats:
+def _timescales(steps: Floats, repeats: list[int]) -> Floats:
     size = steps.shape[1]
     totals = steps[:, :, 0].sum(axis=2)[:, :, None, None]
     if not (totals > 0).all():
         return np.full(size - 1, np.nan)
     try:
-        losses = _losses(steps / totals)
+        losses = _losses(steps / totals, repeats)
         if np.abs(losses).min() < 1e-10 * np.abs(losses).max() or np.abs(losses).min() < 1e-13:
-            losses = _precise_losses(steps / totals)
+            losses = _precise_losses(steps / totals, repeats)
     except (np.linalg.LinAlgError, ZeroDivisionError):
         return np.full(size - 1, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         decays = np.where(np.abs(losses) < 1e-8, losses.real, -np.log(np.abs(1 - losses)))
         decays = decays[np.argsort(np.abs(decays))]
-        return np.where(decays > 0, len(steps) / decays, np.nan)
+        return np.where(decays > 0, sum(repeats) / decays, np.nan)
 
 
-def _losses(steps: Floats) -> np.ndarray:
+def _losses(steps: Floats, repeats: list[int]) -> np.ndarray:
     """1 - λ, for all modes but the steady state, which subtracting the last row takes out."""
     change = np.zeros(steps.shape[1::2])
-    for step in steps:
+    for step, repeat in zip(steps, repeats, strict=True):
         one = np.linalg.solve(step[:, 0], step[:, 1])
-        change += one + change @ one
+        for _ in range(repeat):
+            change += one + change @ one
     return -np.linalg.eigvals((change[:-1] - change[-1])[:, :-1]).astype(complex)
 
 
-def _precise_losses(steps: Floats) -> np.ndarray:
+def _precise_losses(steps: Floats, repeats: list[int]) -> np.ndarray:
     """The same with many digits, each diagonal entry of D being taken as minus the rest of its row."""
     import mpmath
 
     size = steps.shape[1]
     with mpmath.workdps(150):
         change = mpmath.zeros(size)
-        for step in steps:
+        for step, repeat in zip(steps, repeats, strict=True):
             moved = mpmath.matrix((step[:, 1] * (1 - np.eye(size))).tolist())
             moved -= mpmath.diag(list(moved * mpmath.ones(size, 1)))
             one = mpmath.inverse(mpmath.matrix(step[:, 0].tolist())) * moved
-            change += one + change * one
+            for _ in range(repeat):
+                change += one + change * one
         reduced = change[: size - 1, : size - 1] - mpmath.ones(size - 1, 1) * change[size - 1, : size - 1]
         values = [reduced[0, 0]] if size == 2 else mpmath.eig(reduced, left=False, right=False)
         return -np.array([complex(value) for value in values])

@@ -85,8 +85,12 @@ class MarkovModel(PhenotypeModel):
         """For each lag in multiples of tau, the ordinary timescales, which approach the headline ones."""
         place = self._landscape
         sums = leave_each_out(place.histories.units(place.blocks).lagged)
-        lags = [lag for lag in (1, 2, 3, 4, 6, 8, 12, LAGS) if lag <= place.lags.max() + 1]
-        return [(lag, self._estimates([implied_timescales(each, lag) for each in sums])) for lag in lags]
+        stride = place.histories.stride
+        return [
+            (1 + lag * stride, self._estimates([implied_timescales(each, lag, stride) for each in sums]))
+            for lag in (0, 1, 2, 3, 5, 7, 11, LAGS - 1)
+            if lag <= place.lags.max()
+        ]
 
     def _history(self) -> Series:
         """The timescales from ever more measuring iterations, each with that number, and with no burn-in."""
