@@ -25,6 +25,13 @@ class Guide:
             columns = _apply(layer, columns, np.float32(0 if number < len(self.layers) else -np.inf))
         return columns.T
 
+    def clamped(self, low: Floats, high: Floats) -> Guide:
+        """The same between the limits, and level beyond them: low + ReLU(y - low) - ReLU(y - high)."""
+        *hidden, last = self.layers
+        both, each = np.hstack([last, last]), np.eye(len(low))
+        both[-1] -= np.concatenate([low, high])
+        return Guide((*hidden, both, np.vstack([each, -each, low]).astype(np.float32)))
+
     @classmethod
     def fit(cls, points: Floats, values: Floats, rng: np.random.Generator) -> Guide:
         """Least squares with a little weight decay, on standardised data."""

@@ -27,11 +27,13 @@ MOVES_PER_CELL = 100
 FEWEST_VISITS = 8
 """A cell with fewer moves out of it is not fitted."""
 CANDIDATES_PER_NODE = 20
-BASIN_SHARE = 0.3
-"""The share of a Markov model's bins that is kept for the floors of its basins."""
+BASIN_SHARE, CLIMB_SHARE = 0.25, 0.55
+"""The shares of a Markov model's bins that are kept for the floors of its basins, and for the climbs out of them."""
 FLOOR_CANDIDATES = 2000
 PROGRESS_UNIT = 1.5
 """A change of this much in log h is as far as the whole range of a plain coordinate."""
+OVERSHOOT = 1.0
+"""A guide is fitted this far past its limits, so that smoothing does not round it off short of them."""
 
 
 @dataclass(frozen=True)
@@ -45,46 +47,58 @@ class Study:
     lesson: Lesson | None
 
     @classmethod
-    def of(cls, moves: Moves, space: Space, plan: Plan, mode: Mode, rng: np.random.Generator) -> Study:
+    def of(cls, moves: Moves, space: Space, plan: Plan, mode: Mode, early: bool, rng: np.random.Generator) -> Study:
         count = min(MOST_CELLS, CELLS_PER_BIN * max(plan.bins, 50), 10 + len(moves.start) // MOVES_PER_CELL)
-        cells = _cluster(moves, space, count, mode, rng)
+        dense = 0 if mode.seeks_target else count // 2
+        cells = _cluster(moves, space, count - dense, mode, rng)
+        if dense:  # as thick as the bins are, so that a floor's few bins give cells enough to show what it hides
+            cells = _joined([cells, _around(space, moves.coordinates[moves.typical(dense, rng)])])
         of_points = cells.assign(moves.coordinates, moves.labels)
         chain = Chain(moves, of_points, cells.labels)
-        return cls(moves, cells, of_points, chain, mode.lesson(chain))
+        return cls(moves, cells, of_points, chain, mode.lesson(chain, early))
 
     def learned_bins(self, lesson: Lesson, plan: Plan, mode: Mode, rng: np.random.Generator) -> Bins:
         """Voronoi bins that are thin along the learned coordinates, each with its importance."""
-        moves, count = self.moves, len(self.cells)
+        moves = self.moves
         space = Space.spanning(plan, moves.coordinates[moves.typical(20_000, rng)])
-        middles = voronoi.cell_means(space.plain(moves.coordinates), self.of_points, count)
-        known = np.isfinite(lesson.progress).all(axis=1)
-        guides = []
-        for label in range(mode.labels):
-            own = known & (self.cells.labels == label)
-            trusted = own & (self.chain.visits >= FEWEST_VISITS)
-            rows = trusted if trusted.any() else own
-            guides.append(Guide.fit(middles[rows], lesson.progress[rows] / PROGRESS_UNIT, rng))
-        space = replace(space, guides=tuple(guides))
-        each = int(BASIN_SHARE * plan.bins) // max(1, len(lesson.basins))
-        floors = self._floor_bins(lesson.basins, space, each, rng) if lesson.basins and each else []
-        bins = _cluster(moves, space, plan.bins - sum(map(len, floors)), mode, rng)
-        bins = mode.completed(_joined([bins, *floors]) if floors else bins)
+        space = replace(space, guides=tuple(self._guide(lesson, space, label, rng) for label in range(mode.labels)))
+        parts = []
+        if lesson.basins and (each := int(BASIN_SHARE * plan.bins) // len(lesson.basins)):
+            parts += [self._floor_bins(basin, space, each, rng) for basin in lesson.basins]
+        if lesson.climbs is not None and (count := int(CLIMB_SHARE * plan.bins)):
+            parts.append(_cluster(moves, space, count, mode, rng, lesson.climbs[self.of_points[moves.start]]))
+        bins = _cluster(moves, space, plan.bins - sum(map(len, parts)), mode, rng)
+        bins = mode.completed(_joined([bins, *parts]) if parts else bins)
         starts = bins.assign(moves.coordinates, moves.labels)[moves.start]
-        return replace(bins, importance=lesson.importance(Steps(moves, starts, len(bins), self.of_points, count)))
+        steps = Steps(moves, starts, len(bins), self.of_points, len(self.cells))
+        return replace(bins, importance=lesson.importance(steps))
 
-    def _floor_bins(
-        self, basins: tuple[Integers, ...], space: Space, count: int, rng: np.random.Generator
-    ) -> list[Bins]:
-        """Bins where each basin's own probability lies. High barriers would otherwise take nearly all the bins."""
+    def _guide(self, lesson: Lesson, space: Space, label: int, rng: np.random.Generator) -> Guide:
+        middles = voronoi.cell_means(space.plain(self.moves.coordinates), self.of_points, len(self.cells))
+        progress = lesson.progress / PROGRESS_UNIT
+        if lesson.limits is not None:
+            low, high = lesson.limits / PROGRESS_UNIT
+            progress = np.clip(progress, low - OVERSHOOT, high + OVERSHOOT)
+        own = np.isfinite(progress).all(axis=1) & (self.cells.labels == label)
+        trusted = own & (self.chain.visits >= FEWEST_VISITS)
+        rows = trusted if trusted.any() else own
+        guide = Guide.fit(middles[rows], progress[rows], rng)
+        return guide if lesson.limits is None else guide.clamped(low, high)
+
+    def _floor_bins(self, basin: Integers, space: Space, count: int, rng: np.random.Generator) -> Bins:
+        """Bins where a basin's own probability lies, apart in the plain coordinates, in which a phenotype may hide."""
         moves = self.moves
         cells = self.of_points[moves.start]
-        chances = self.chain.weights[cells] * moves.chances(cells)
-        floors = []
-        for basin in basins:
-            inside = np.flatnonzero(np.isin(cells, basin))
-            rows = moves.start[rng.choice(inside, FLOOR_CANDIDATES, p=chances[inside] / chances[inside].sum())]
-            floors.append(voronoi_bins(space, moves.coordinates[rows], moves.labels[rows], [count], rng, relaxations=2))
-        return floors
+        inside = np.flatnonzero(np.isin(cells, basin))
+        chances = (self.chain.weights[cells] * moves.chances(cells))[inside]
+        rows = moves.start[rng.choice(inside, FLOOR_CANDIDATES, p=chances / chances.sum())]
+        plain = voronoi_bins(replace(space, guides=()), moves.coordinates[rows], moves.labels[rows], [count], rng, 2)
+        return _around(space, plain.centres)
+
+
+def _around(space: Space, centres: Floats) -> Bins:
+    """Voronoi bins of one label, with these coordinates for their nodes."""
+    return Bins(space, np.zeros(len(centres), np.int64), centres, (space.points(centres, 0),))
 
 
 def _joined(parts: list[Bins]) -> Bins:
@@ -94,8 +108,10 @@ def _joined(parts: list[Bins]) -> Bins:
     return Bins(parts[0].space, np.zeros(len(nodes), np.int64), centres, (nodes,))
 
 
-def _cluster(moves: Moves, space: Space, count: int, mode: Mode, rng: np.random.Generator) -> Bins:
-    rows = moves.typical(CANDIDATES_PER_NODE * count, rng)
+def _cluster(
+    moves: Moves, space: Space, count: int, mode: Mode, rng: np.random.Generator, factors: Floats | float = 1.0
+) -> Bins:
+    rows = moves.typical(CANDIDATES_PER_NODE * count, rng, factors)
     counts = [max(1, count // mode.labels)] * mode.labels
     return voronoi_bins(space, moves.coordinates[rows], moves.labels[rows], counts, rng, relaxations=2)
 

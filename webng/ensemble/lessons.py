@@ -19,8 +19,14 @@ from webng.ensemble.moves import Chain, Steps
 from webng.ensemble.wells import Wells, with_arrival
 
 MOST_SETS = 10
-LEAST_EMPHASIS = 0.25
-LASTING = 2.5
+MAY_LAST, LASTS = 2.5, 5.0
+"""The relaxation times that a process must outlast to get a cut without a gap: at first, and once it has had one."""
+FLOOR = 0.8
+"""The share of a basin's probability that counts as its floor."""
+MAIN_ORIGIN = 0.1
+"""A cut's coordinate runs down to each floor that sends this share of the flux across it."""
+ON_ROUTE = 1e-3
+"""A cell with this share of a cut's noise is on the climb to it."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,10 @@ class Lesson:
     """Rough logarithms of the answers, to tell when learning has settled."""
     basins: tuple[Integers, ...] = ()
     """The cells of each metastable set, where further phenotypes could hide."""
+    limits: Floats | None = None
+    """The least and the greatest value of each learned coordinate that bins need to tell apart."""
+    climbs: Floats | None = None
+    """How surely each cell is on the way up to a barrier, from 0 to 1. The way down needs few bins."""
 
 
 def _log(chances: Floats) -> Floats:
@@ -85,21 +95,23 @@ def deadline_lesson(chain: Chain, sweep: int) -> Lesson | None:
     return Lesson(_log(chances[-1][:-1, None]), importance, np.log(chances[-1][[chain.initial]]))
 
 
-def spectral_lesson(chain: Chain, relaxation: float) -> Lesson | None:
+def spectral_lesson(chain: Chain, relaxation: float, early: bool) -> Lesson | None:
     """For timescales: each slow process moves weight across one cut between metastable sets.
 
     Its h is the committor across that cut, which is its eigenvector up to scale and offset but keeps its
     relative accuracy deep inside a basin. The cuts count by their relative variance.
 
-    Coarse cells make a process look too fast, so one that clearly outlasts `relaxation` steps gets a cut
-    even if no gap follows it. The next bins then resolve it.
+    Coarse cells make a process look too fast, so in `early` lessons one that just outlasts `relaxation` steps gets
+    a cut even if no gap follows it. If it is still brief once its bins resolve it, it loses them again.
     """
     matrix, weights = chain.matrix, chain.weights[chain.connected]
     if len(matrix) < 2:
         return None
     modes = chains.slow_modes(matrix, weights, MOST_SETS)
     decays = modes.per_step()
-    lasting = (decays.real * relaxation * LASTING < 1) & (np.abs(decays.imag) < 0.1 * decays.real)
+    lasting = (decays.real * relaxation * (MAY_LAST if early else LASTS) < 1) & (
+        np.abs(decays.imag) < 0.1 * decays.real
+    )
     count = max(chains.good_counts(decays)[0], 1 + int(np.cumprod(lasting[:-1]).sum()))
     if count < 2:
         return None
@@ -119,12 +131,38 @@ def spectral_lesson(chain: Chain, relaxation: float) -> Lesson | None:
             rows.append(np.where(near < far, near_spread, far_spread) / crossing)
         return np.array(rows)
 
-    difficulty = spreads(chain.steps) @ chain.weights
-    emphasis = np.maximum(np.sqrt(difficulty / difficulty.max()), LEAST_EMPHASIS)
-    progress = np.column_stack([_log(toward) - _log(away) for toward, away, _ in cuts])[:-1] * emphasis
-    slowest = np.log([min(crossing for *_, crossing in cuts)])
-    basins = tuple(chain.connected[sets.of_states == each] for each in range(count))
-    return Lesson(progress, lambda steps: np.hypot.reduce(spreads(steps), axis=0)[None], slowest, basins)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        odds = np.column_stack([np.log(toward) - np.log(away) for toward, away, _ in cuts])[:-1]
+    basins = [np.flatnonzero(sets.of_states == each) for each in range(count)]
+    noise = spreads(chain.steps) * chain.weights
+    return Lesson(
+        odds,
+        lambda steps: np.hypot.reduce(spreads(steps), axis=0)[None],
+        np.log([min(crossing for *_, crossing in cuts)]),
+        tuple(chain.connected[basin] for basin in basins),
+        _limits(matrix, weights, basins, sides, odds[chain.connected]),
+        np.minimum(1, (noise / noise.sum(axis=1, keepdims=True)).max(axis=0) / ON_ROUTE),
+    )
+
+
+def _limits(matrix: Floats, weights: Floats, basins: list[Integers], sides: list[Booleans], odds: Floats) -> Floats:
+    """For each cut, the log odds on the floors from which it is crossed, each way.
+
+    Beyond those floors lie other cuts' barriers. Followed across them too, a climb would count once for each cut.
+    """
+    floors = []
+    for basin in basins:
+        ranked = basin[np.argsort(-weights[basin])]
+        floors.append(ranked[: 1 + np.searchsorted(np.cumsum(weights[ranked]), FLOOR * weights[basin].sum())])
+    onward = matrix @ chains.committors(matrix, floors)
+    flux = np.array([weights[floor] @ onward[floor] for floor in floors])
+    limits = np.empty((2, len(sides)))
+    for cut, side in enumerate(sides):
+        for end, (sign, origins) in enumerate([(1, ~side), (-1, side)]):
+            rising, sent = sign * odds[:, cut], origins * (flux @ ~origins)
+            levels = [np.median(rising[floors[each]]) for each in np.flatnonzero(sent >= MAIN_ORIGIN * sent.max())]
+            limits[end, cut] = sign * max(min(levels), rising.min(where=np.isfinite(rising), initial=0))
+    return limits
 
 
 def _cuts(flux: Floats) -> list[Booleans]:

@@ -34,9 +34,9 @@ class Mode:
     def settle(self, replicas: Replicas, origin: Replicas) -> None:
         """Deal with the replicas that have just arrived."""
 
-    def lesson(self, chain: Chain) -> lessons.Lesson | None:
+    def lesson(self, chain: Chain, early: bool) -> lessons.Lesson | None:
         """What to bin on, or None if the chain does not hold the transitions that matter."""
-        return lessons.spectral_lesson(chain, self._relaxation / self.tau)
+        return lessons.spectral_lesson(chain, self._relaxation / self.tau, early)
 
 
 class Labelled(Mode):
@@ -45,7 +45,7 @@ class Labelled(Mode):
     labels = 2
     seeks_target = True
 
-    def lesson(self, chain: Chain) -> lessons.Lesson | None:
+    def lesson(self, chain: Chain, early: bool) -> lessons.Lesson | None:
         return lessons.passage_lesson(chain, self._relaxation / self.tau)
 
 
@@ -74,7 +74,7 @@ class Reaching(Mode):
     def completed(self, bins: Bins) -> Bins:
         return bins.with_sink()
 
-    def lesson(self, chain: Chain) -> lessons.Lesson | None:
+    def lesson(self, chain: Chain, early: bool) -> lessons.Lesson | None:
         return lessons.deadline_lesson(chain, self.sweep)
 
 

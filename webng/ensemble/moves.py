@@ -65,9 +65,9 @@ class Moves:
         scaled = self.weight / np.bincount(groups, self.weight)[groups] * np.bincount(groups, self.presence)[groups]
         return scaled / np.bincount(starts, scaled)[starts]
 
-    def typical(self, count: int, rng: np.random.Generator) -> Integers:
-        """Starting points, drawn about equally from every bin."""
-        chance = np.cumsum(self.presence)
+    def typical(self, count: int, rng: np.random.Generator, factors: Floats | float = 1.0) -> Integers:
+        """Starting points, drawn about equally from every bin, but for a factor on each move."""
+        chance = np.cumsum(self.presence * factors)
         return self.start[np.searchsorted(chance, np.sort(rng.random(count)) * chance[-1])]
 
 

@@ -71,7 +71,7 @@ class Schedule:
     def begin(self) -> None:
         plan = self.plan
         self.at.limit, self.at.goal = plan.iterations, plan.precision
-        self._move_bins()
+        self.move_bins()
         if plan.explore is None:
             self.at.due = self.mode.sweep or 20 + 15 * min(len(plan.coords) - len(plan.slow), 12)
         else:
@@ -89,13 +89,11 @@ class Schedule:
         if at.finished:
             return None
         if sampler.iteration and (at.phase == EXPLORE or self.plan.moving):
-            self._move_bins()
+            self.move_bins()
         overrun = EXPLORING_OVERRUN if at.phase == EXPLORE and not self.plan.clocked else 1
         if self.mode.sweep and sampler.step == overrun * self.mode.sweep:
             sampler.start_again(self.plan.ensembles if at.phase == MEASURE else 1)
-        summary = sampler.iterate(at.phase)
-        at.work += 1e-9 * (summary.events * self.plan.event_cost + summary.segments * self.plan.segment_cost)
-        at.segments += summary.segments
+        summary = self.iterate()
         if summary.events / summary.segments > EXPLOSION * max(self.plan.segment_events, 300):
             raise InputError(
                 f"The counts explode: a segment now takes {summary.events / summary.segments:.2g} events, over "
@@ -104,10 +102,17 @@ class Schedule:
             )
         return summary
 
+    def iterate(self) -> Summary:
+        """One iteration of the present phase, with its work counted."""
+        summary = self.sampler.iterate(self.at.phase)
+        self.at.work += 1e-9 * (summary.events * self.plan.event_cost + summary.segments * self.plan.segment_cost)
+        self.at.segments += summary.segments
+        return summary
+
     def _rng(self) -> np.random.Generator:
         return keys.generator(self.plan.seed, keys.PLACE_BINS, self.sampler.iteration)
 
-    def _move_bins(self) -> None:
+    def move_bins(self) -> None:
         if self.plan.own_bins:
             return
         replicas, labels = self.sampler.replicas, self.mode.labels
@@ -116,7 +121,7 @@ class Schedule:
         bins = voronoi_bins(space, replicas.coordinates, replicas.labels, counts, self._rng())
         self.sampler.use_bins(self.mode.completed(bins))
 
-    def _study(self, first: int) -> Study | None:
+    def study(self, first: int) -> Study | None:
         """What the iterations from `first` on teach, if there are any."""
         sampler, at = self.sampler, self.at
         if sampler.iteration - first < 2:
@@ -128,16 +133,16 @@ class Schedule:
         if not len(moves.start):
             return None
         space = sampler.bins.space if sampler.bins.space.guides else Space.spanning(self.plan, moves.coordinates)
-        return Study.of(moves, space, self.plan, self.mode, self._rng())
+        return Study.of(moves, space, self.plan, self.mode, at.rounds < FEWEST_ROUNDS - 1, self._rng())
 
     def _consider_exploration(self) -> None:
         """Go on while the ensemble still spreads, or until it has joined the regions."""
         sampler, at, plan = self.sampler, self.at, self.plan
         free = plan.explore is None and at.work < MOST_EXPLORING_WORK and sampler.iteration < MOST_EXPLORING
-        if free and not self.mode.seeks_target and self._spreading():
+        if free and not self.mode.seeks_target and self.spreading():
             at.due = math.ceil(1.3 * sampler.iteration)
             return
-        study = self._study(0) if plan.learn or plan.reweight or free else None
+        study = self.study(0) if plan.learn or plan.reweight or free else None
         if free and self.mode.seeks_target and not (study and study.lesson):
             at.due = math.ceil(1.3 * sampler.iteration)
             return
@@ -147,7 +152,7 @@ class Schedule:
         self._learn(study)
         self._enter(LEARN if self._round_length() else MEASURE)
 
-    def _spreading(self) -> bool:
+    def spreading(self) -> bool:
         """Whether any coordinate has gone a tenth of its range beyond where it had been at the last look."""
         coordinates = self.sampler.replicas.coordinates
         roots = np.sqrt(np.abs(coordinates[:, self.plan.columns].astype(float)))
@@ -199,9 +204,9 @@ class Schedule:
     def _bins_final(self) -> bool:
         """Learn from the round that has ended, and say whether that was the last lesson."""
         at = self.at
-        study = self._study(at.recall_from)
+        study = self.study(at.recall_from)
         if self.mode.seeks_target and at.log_rates and not (study and study.lesson):
-            study, at.log_rates = self._study(0), []  # these bins lost the way: learn from all, and go on
+            study, at.log_rates = self.study(0), []  # these bins lost the way: learn from all, and go on
         settled = self._learn(study) or self.plan.explore is not None
         return at.rounds >= (FEWEST_ROUNDS if settled else MOST_ROUNDS)
 
