@@ -5,7 +5,7 @@ import pytest
 
 import webng
 from webng import chains
-from webng.analysis.estimation import _core_warning
+from webng.analysis.estimation import _core_warning, _has_transit
 from webng.analysis.naming import phenotype_names
 
 QUIET = {"report": False, "progress": False, "seed": 1, "threads": 1}
@@ -102,6 +102,35 @@ def test_a_switch_too_slow_for_a_plain_eigensolver(write_model, tmp_path, errors
     assert result.precision < 0.1
     assert errors_off(result.timescales[0], 2.5e13) < 4
     assert errors_off(result.timescales[1], 500) < 4
+
+
+def test_a_basin_behind_a_high_barrier_is_found_with_no_settings(write_model, tmp_path, errors_off):
+    x = np.arange(400.0)
+    births = 20 + 140 * x**12 / (72.0**12 + x**12)
+    steady = np.cumprod(np.concatenate([[1], births[:-1] / x[1:]]))
+    below = np.cumsum(steady)
+    low = below[60] / below[-1]
+    exact = low * np.sum((1 - low) * below[-1] / (births * steady)[20:160])
+    model = write_model(
+        {"X": 20}, ["0 -> X() birth()", "X() -> 0 1"], functions=["birth() 20 + 140*x^12/(72^12 + x^12)"]
+    )
+    result = webng.run(model, output=tmp_path / "high.h5", iterations=800, **QUIET)
+    assert exact > 1e10
+    assert [each.name for each in result.phenotypes] == ["x lo", "x hi"]
+    assert result.precision < 0.3
+    assert errors_off(result.timescales[0], exact) < 4
+    assert errors_off(result.phenotypes[0].probability, low) < 4
+    lags, by_lag = zip(*result.model.implied_timescales(), strict=True)
+    assert lags[-1] * result.model.tau > 3
+    assert by_lag[-1][0].value == pytest.approx(exact, rel=0.4)
+
+
+@pytest.mark.parametrize(("entry", "lifetime", "transit"), [(1e-6, 3, True), (1e-6, 30, False), (0.05, 3, False)])
+def test_only_a_set_that_is_both_brief_and_unlikely_is_a_switch_under_way(entry, lifetime, transit):
+    matrix = np.array([[0, entry, 0], [0.5 / lifetime, 0, 0.5 / lifetime], [0, entry, 0]]) / 10
+    matrix += np.diag(1 - matrix.sum(axis=1))
+    weights = chains.stationary(matrix)
+    assert _has_transit(matrix, weights, chains.slow_modes(matrix, weights, 2), 3, relaxation=10) == transit
 
 
 def test_one_basin_is_one_phenotype(write_model, tmp_path, errors_off):

@@ -66,6 +66,20 @@ def test_a_tau_that_defeats_splitting_gets_a_warning(write_model, tau, count):
     assert len(plan_warnings(plan)) == count
 
 
+@pytest.mark.parametrize(("level", "fewest", "most"), [(45, 1.9, 2.1), (80, 15, 30), (200, 38, 42)])
+def test_the_higher_the_barrier_the_more_segments_to_a_relaxation_time(write_model, level, fewest, most):
+    network = load_model(write_model({"X": 30}, ["0 <-> X() 30, 1"]))
+    plan = make_plan(network, Question("rate", target=f"x >= {level}"), Settings(seed=1), "direct", network.observables)
+    assert fewest < plan.relaxation / plan.tau < most
+
+
+def test_a_target_that_is_far_rather_than_high_leaves_tau_long(write_model):
+    rules = ["0 <-> X() 30, 1", "0 <-> Y() 30, 1", "0 -> C() 1"]
+    network = load_model(write_model({"X": 30, "Y": 30, "C": 0}, rules))
+    plan = make_plan(network, Question("rate", target="c >= 5000"), Settings(seed=1), "direct", network.observables)
+    assert plan.tau == pytest.approx(plan.relaxation / 2, rel=0.05)
+
+
 def test_a_model_in_which_nothing_can_happen_is_refused(write_model):
     with pytest.raises(InputError, match="No reaction can fire"):
         plan_for(write_model({"X": 0}, ["X() -> 0 1"]))

@@ -1,10 +1,11 @@
-"""The pilot: a second or so of plain simulation, from which every setting that was left open is chosen."""
+"""The pilot: a few seconds of simulation, from which every setting that was left open is chosen."""
 
 from __future__ import annotations
 
 import math
 import secrets
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from webng.engines.choose import choose_engine, make_engine
 from webng.ensemble import keys
 from webng.ensemble.coordinates import automatic_coordinates
 from webng.ensemble.plan import Plan, Projection, Question
-from webng.ensemble.scouts import Scouts
+from webng.ensemble.probe import PARTS, Probe
+from webng.ensemble.scouts import Scouts, memory
 from webng.ensemble.settings import Settings
 from webng.ensemble.slow import fork_factors, slow_variables
 from webng.ensemble.space import signed_root
@@ -21,13 +23,19 @@ from webng.model.expression import Linear
 from webng.model.network import Network
 from webng.model.region import parse_coordinate, parse_region
 
-ENSEMBLES = 8
+ENSEMBLES, REPLICAS, MOST_BINS = 8, 64, 300
 SEGMENT_COST = 1500.0
 PROCESS_COST = 1e7
 """Nominal nanoseconds of bookkeeping for a segment, and of starting BioNetGen's simulator for one."""
 SHORTEST_SWEEP, LONGEST_SWEEP = 100, 1000
-MARKOV_SEGMENTS, PASSAGE_SEGMENTS = (6.0, 5), (2.0, 20)
+MARKOV_SEGMENTS, PASSAGE_SEGMENTS = (3.0, 10), (2.0, 20)
 """What a segment should cost to simulate, in units of SEGMENT_COST, and the most in a relaxation time."""
+MOST_PROBED, FINE_ENOUGH = 6, 9
+"""A probe is made with at most this many coordinates, and this many segments in a relaxation time."""
+HIGH, EASY, BINS_PER_HEIGHT = 16, 10, 4
+"""Past a barrier this high, a relaxation time gets a segment for each unit of height above the easy part."""
+FORGOTTEN, QUICKER = 0.1, 5
+"""A coordinate with less memory than this in the pilot's window may hold a switch that is this much quicker."""
 
 
 def make_plan(
@@ -59,7 +67,7 @@ def make_plan(
     boosts = fork_factors(scouts, slow, relaxation, tau) if settings.forks and engine != "bng" else []
     segment_cost = PROCESS_COST if engine == "bng" else SEGMENT_COST
     bins, replicas = _sizes(question, settings, len(coords) - len(slow_names), len(slow_names), segment_cost)
-    return Plan(
+    plan = Plan(
         **vars(question),
         **{name: getattr(settings, name) for name in ("explore", "iterations", "precision", "metric")},
         **{name: getattr(settings, name) for name in ("learn", "reweight", "moving")},
@@ -83,6 +91,33 @@ def make_plan(
         pilot_time=scouts.simulated_time,
         clocked=depends_on_time(network),
     )
+    if settings.tau or engine == "bng" or not _worth_probing(plan):
+        return plan
+    quick = (memory(project.exactly(samples).reshape(*window.shape[:2], -1)) < FORGOTTEN).any()
+    for pace in [relaxation, relaxation / QUICKER] if quick else [relaxation]:
+        plan = _for_barrier(plan, Probe.of(network, plan, pace), settings)
+    return plan
+
+
+def _worth_probing(plan: Plan) -> bool:
+    """Forks cross their barriers at any tau, and a costly model's segments are already short."""
+    simple = len(plan.coords) <= MOST_PROBED and not (plan.boosts or plan.clocked)
+    return simple and plan.relaxation / plan.tau <= FINE_ENOUGH
+
+
+def _for_barrier(plan: Plan, probe: Probe, settings: Settings) -> Plan:
+    """A high barrier needs shorter segments and more bins, for which each bin has fewer replicas."""
+    plan = replace(plan, pilot_time=plan.pilot_time + probe.simulated_time)
+    if probe.height < HIGH:
+        return plan
+    tau = _whole_steps(plan.by, min(plan.tau, _rounded(probe.relaxation / min(probe.height - EASY, PARTS))))
+    plan = replace(plan, tau=tau, segment_events=plan.segment_events * tau / plan.tau)
+    bins = int(min(BINS_PER_HEIGHT * probe.height, MOST_BINS))
+    if settings.bins or plan.own_bins or bins < 1.5 * plan.bins:
+        return plan
+    if settings.replicas or settings.ensembles:
+        return replace(plan, bins=bins)
+    return replace(plan, bins=bins, replicas=REPLICAS // 2, explorers=REPLICAS // 4)
 
 
 def plan_warnings(plan: Plan) -> list[str]:
@@ -99,22 +134,30 @@ def _tau(question: Question, given: float | None, relaxation: float, cost_per_ti
     """A fraction of the relaxation time, so that replicas are split before they slide back downhill.
 
     The segments are the shorter the more they cost beside their bookkeeping, and longer for a Markov model,
-    which gains from the lag. A deadline is divided into whole steps.
+    whose gaps show better at a longer lag.
     """
     cost, most = MARKOV_SEGMENTS if question.mode == "run" else PASSAGE_SEGMENTS
     parts = np.clip(cost_per_time * relaxation / (cost * SEGMENT_COST), 2, most)
-    tau = given or float(f"{relaxation / parts:.2g}")
-    if question.by is None:
+    return _whole_steps(question.by, given or _rounded(relaxation / parts), bool(given))
+
+
+def _rounded(time: float) -> float:
+    return float(f"{time:.2g}")
+
+
+def _whole_steps(deadline: float | None, tau: float, given: bool = False) -> float:
+    """About tau, but dividing the deadline if there is one."""
+    if deadline is None:
         return tau
-    steps = math.ceil(question.by / tau - 1e-9)
-    return question.by / max(1, steps if given else min(max(steps, SHORTEST_SWEEP), LONGEST_SWEEP))
+    steps = math.ceil(deadline / tau - 1e-9)
+    return deadline / max(1, steps if given else min(max(steps, SHORTEST_SWEEP), LONGEST_SWEEP))
 
 
 def _sizes(question: Question, settings: Settings, fast: int, slow: int, segment_cost: float) -> tuple[int, int]:
     """The number of bins, and of replicas for each, over all sub-ensembles."""
     labels = 1 if question.source is None else 2
-    bins = min(300, labels * 20 + 30 * fast + 15 * slow + (20 if question.mode == "reach" else 10))
-    replicas = 64
+    bins = min(MOST_BINS, labels * 20 + 30 * fast + 15 * slow + (20 if question.mode == "reach" else 10))
+    replicas = REPLICAS
     if segment_cost == PROCESS_COST:
         bins, replicas = max(12, bins // 5), ENSEMBLES
     if settings.edges is not None:
