@@ -80,8 +80,10 @@ class Study:
             if start in ours and end in ours:
                 paths = model.paths(ours[start], ours[end])[:3]
                 listed = "; ".join(f"{', '.join(map(names.get, path.states))} ({path.share:.0%})" for path in paths)
-                rows.append([f"{start} to {end}", model.mfpt(ours[start], ours[end]), listed])
-        table(["Transition", "MFPT", "Leading paths"], rows)
+                rate = model.rates[model.index(ours[start]), model.index(ours[end])]
+                direct = f"{1 / rate:.3g}" if rate else None
+                rows.append([f"{start} to {end}", model.mfpt(ours[start], ours[end]), direct, listed])
+        table(["Transition", "MFPT", "1 / direct rate", "Leading paths"], rows)
 
     def fates(self, values: tuple[int, ...], seeds: tuple[int, ...]) -> None:
         rows = []
