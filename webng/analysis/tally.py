@@ -15,7 +15,9 @@ drift of weight between them, which can last as long as the MFPT.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
+from operator import add
 
 import numpy as np
 from scipy import sparse
@@ -47,7 +49,7 @@ class Sums:
 
     @classmethod
     def total(cls, parts: list[Sums]) -> Sums:
-        sums = (sum(getattr(part, name) for part in parts) for name in ("moved", "time", "arrived"))
+        sums = (reduce(add, (getattr(part, name) for part in parts)) for name in ("moved", "time", "arrived"))
         return cls(parts[0].labels, parts[0].bins, *sums)
 
     def lumped(self, groups: Integers) -> Sums:
@@ -93,7 +95,7 @@ class Tally:
         blocks = [_read_block(run, range(*ends), labels, origins, plan.ensembles) for ends in pairwise(edges)]
         sums, arrivals = map(list, zip(*blocks, strict=True))
         if origins:
-            kept = origins.kept(sum(part.time for block in sums for part in block))
+            kept = origins.kept(np.sum([part.time for block in sums for part in block], axis=0))
             sums = [[part.lumped(kept) for part in block] for block in sums]
         return cls(sums, arrivals)
 

@@ -40,7 +40,7 @@ def spectrum(subject: Subject, ax: Axes) -> Axes:
     fast = [Estimate.exact(each) for each in all_modes[slow:] if 0 < each < np.inf]
     value, arms = _arms(model.timescales)
     ax.errorbar(1 + np.arange(slow), value, arms, capsize=3, **dot(INK))
-    hollow = dot(GREY) | {"markerfacecolor": "white"}
+    hollow: dict[str, Any] = dot(GREY) | {"markerfacecolor": "white"}
     ax.plot(1 + slow + np.arange(len(fast)), bounds(fast)[0], **hollow)
     tau: dict[str, Any] = {"color": GREY, "linestyle": ":"}
     ax.axhline(model.tau, **tau)
