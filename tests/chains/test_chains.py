@@ -66,3 +66,10 @@ def test_rates_twenty_decades_apart_and_their_sets():
 @pytest.mark.parametrize("tau", [0.01, 1.0])
 def test_gaps_do_not_depend_on_the_lag(timescales, counts, tau):
     assert chains.good_counts(tau / np.array(timescales, complex)) == counts
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_set_with_no_weight_holds_nothing():
+    inside = np.array([[True, True, False], [False, False, True]])
+    shares = chains.leaving_shares(ladder([0.1, 0.2], [0.3, 0.4]), np.array([0.75, 0.25, 0]), inside)
+    assert shares == pytest.approx([0.05, 1])

@@ -48,8 +48,9 @@ def metastable_sets(modes: Modes, weights: Floats, count: int, matrix: Floats | 
 
 
 def leaving_shares(matrix: Floats, weights: Floats, inside: Booleans) -> Floats:
-    """The share of each set's weight that leaves it in a step. `inside` has a row for each set."""
-    return ((inside * weights) @ matrix * ~inside).sum(axis=1) / (inside @ weights)
+    """The share of each set's weight that leaves it in a step, or 1 if it holds none. `inside` has a row a set."""
+    leaving, held = ((inside * weights) @ matrix * ~inside).sum(axis=1), inside @ weights
+    return np.divide(leaving, held, out=np.ones(len(held)), where=held > 0)
 
 
 def _moved(homes: Integers, memberships: Floats, weights: Floats, basis: Floats) -> Integers:
