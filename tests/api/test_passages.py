@@ -1,11 +1,14 @@
 """`rate` and `reach` against exact answers. Tolerances are in standard errors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import logsumexp
 from scipy.stats import poisson
 
 import webng
+from webng.analysis.tally import Tally
 
 QUIET = {"report": False, "progress": False, "seed": 1, "threads": 1}
 LOW, HIGH = "x<=82", "x>=563"
@@ -91,6 +94,25 @@ def test_a_deep_trap_counts_in_the_mfpt_and_is_named(rate, write_model, errors_o
     assert result.converged
     assert errors_off(result.mfpt_forward, 100 * (1 + 1e-5 / escape)) < 4
     assert len([warning for warning in result.warnings if "rest near" in warning and "c = 1" in warning]) == warnings
+
+
+def test_strays_that_only_the_burn_in_saw_are_not_forgotten(rate, write_model, errors_off, monkeypatch):
+    read = Tally.read
+
+    def without_late_strays(run, plan):
+        tally = read(run, plan)
+        centres = run.bin_set(int(run.summaries["bin_set"][-1])).arrays["centres"]
+        trapped = centres[tally.sums[0][0].bins, run.header.coordinates.index("c")] > 0.5
+        allowed = ~np.outer(~trapped, trapped)
+        late = [[replace(part, moved=(part.moved * allowed).tocsr()) for part in block] for block in tally.sums[1:]]
+        return replace(tally, sums=[tally.sums[0], *late])
+
+    monkeypatch.setattr(Tally, "read", without_late_strays)
+    rules = ["A() -> B() 1e-2", "A() <-> C() 1e-5, 1e-9", "0 <-> X() 20, 1"]
+    result = rate(write_model({"A": 1, "B": 0, "C": 0, "X": 20}, rules), target="b>=1", replicas=16, iterations=200)
+    assert errors_off(result.mfpt_forward, 100) < 4
+    assert not result.converged
+    assert any("strayed" in warning and "1e+05" in warning for warning in result.warnings)
 
 
 def test_the_time_to_extinction(rate, write_model, errors_off):

@@ -56,7 +56,10 @@ def estimate_rates(run: RunFile) -> RateResult:
             estimates[label] = estimate
             reasons += more
             if estimate and (trap := Trap.find(units, label, estimate.value)):
-                (reasons if trap.absorbs else warnings).append(trap.warning(NAMES[label], centres, plan))
+                whole = Sums.total(tally.units(range(len(tally.sums)))).mfpts()[label]
+                strayed = whole if whole > UNSTEADY * estimate.high else None
+                warning = trap.warning(NAMES[label], centres, plan, strayed)
+                (reasons if trap.absorbs or strayed else warnings).append(warning)
     result = RateResult.of(run, reasons, mfpt_forward=estimates[0], mfpt_backward=estimates[1])
     return replace(result, warnings=result.warnings + warnings)
 

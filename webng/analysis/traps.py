@@ -50,7 +50,8 @@ class Trap:
         entered = matrix[:-1, :-1][np.ix_(~closed, closed & settled)].any()
         return cls(int(own[(deep * time.sum(axis=0)).argmax()]), bool(entered))
 
-    def warning(self, name: str, centres: Floats, plan: Plan) -> str:
+    def warning(self, name: str, centres: Floats, plan: Plan, strayed: float | None) -> str:
+        """`strayed` is the MFPT with the burn-in left in, if only the burn-in saw a passage enter."""
         values = list(zip(plan.coords, centres[self.bin, plan.columns], strict=True))[:MOST_NAMED]
         near = ", ".join(f"{coordinate} = {value:.0f}" for coordinate, value in values)
         place = f"near {near}" if np.isfinite(centres[self.bin, plan.columns]).all() else f"in bin {self.bin}"
@@ -58,6 +59,11 @@ class Trap:
             return (
                 f"Some passages end {place}, from where none arrived, so {name} may be infinite. Ask `webng reach` "
                 "for the chance of arriving by a given time."
+            )
+        if strayed:
+            return (
+                f"Early in the run a few passages strayed into a basin {place}. With them {name} would be of the "
+                f"order of {strayed:.0e}; the value given is for passages that keep out. `webng run` maps such basins."
             )
         return (
             f"Some replicas rest {place}, from where arrival takes over {DEEP:.0f} times {name}. If passages stray "
