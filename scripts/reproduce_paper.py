@@ -50,6 +50,10 @@ class Study:
         print(*(f"- {warning}" for warning in result.warnings), "", sep="\n", flush=True)
         return result
 
+    def conventional(self, f: float, duration: float, regions: dict):
+        given = {"t_end": duration / 4, "runs": 4, "seed": 1, "threads": self.options.threads}
+        return webng.simulate(PLURIPOTENCY, parameters={"f": f}, **given, **regions)
+
     def exmisa(self) -> None:
         sampled, exact = self.sample(webng.run, "exmisa", EXMISA), webng.exact(EXMISA, caps={"a": 41, "b": 41})
         rows = [
@@ -102,7 +106,9 @@ class Study:
 
     def set2(self) -> None:
         result = self.sample(webng.rate, "set2-nanog", PLURIPOTENCY, parameters={"f": 50}, **NANOG)
-        table(["NANOG high to low", "Low to high"], [[result.mfpt_forward, result.mfpt_backward]])
+        found = {"rate": result, "Conventional": self.conventional(50, self.options.direct_time / 20, NANOG)}
+        rows = [[method, each.mfpt_forward, each.mfpt_backward] for method, each in found.items()]
+        table(["NANOG", "High to low", "Low to high"], rows)
         self.landscape("set2", 50)
 
     def ladder(self) -> None:
@@ -111,8 +117,7 @@ class Study:
     def direct(self) -> None:
         """f = 12, by the weighted ensemble and by conventional simulation."""
         self.fates((12,), (1,))
-        given = {"t_end": self.options.direct_time / 4, "runs": 4, "seed": 1, "threads": self.options.threads}
-        result = webng.simulate(PLURIPOTENCY, parameters={"f": 12}, **given, **FATES)
+        result = self.conventional(12, self.options.direct_time, FATES)
         table(["Conventional, P to D", "D to P"], [[result.mfpt_forward, result.mfpt_backward]])
 
 
@@ -122,7 +127,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=parts, help=", ".join(parts))
     parser.add_argument("-o", "--output", type=Path, default=Path("results"))
     parser.add_argument("--iterations", type=int, help="measuring iterations of each run, to bound its cost")
-    parser.add_argument("--direct-time", type=float, default=1e8, help="time to simulate conventionally")
+    parser.add_argument("--direct-time", type=float, default=1e8, help="time to simulate conventionally at f = 12")
     parser.add_argument("--threads", type=int)
     parser.add_argument("--no-report", dest="report", action="store_false")
     options = parser.parse_args()
