@@ -50,12 +50,13 @@ def estimate_rates(run: RunFile) -> RateResult:
         tally = Tally.read(run, plan)
         blocks, drifting = burn_in(len(tally.sums), partial(_drifting, tally))
         reasons += [DRIFTING] if drifting else []
-        units = [unit.lumped(unit.bins) for unit in tally.units(blocks)]
+        units = tally.units(blocks)
+        on_bins = [unit.lumped(unit.bins) for unit in units]
         centres = run.bin_set(int(run.summaries["bin_set"][first])).arrays["centres"]
-        for label, (estimate, more) in enumerate(_judged(tally, blocks, units, plan)):
+        for label, (estimate, more) in enumerate(_judged(tally, blocks, units, on_bins, plan)):
             estimates[label] = estimate
             reasons += more
-            if estimate and (trap := Trap.find(units, label, estimate.value)):
+            if estimate and (trap := Trap.find(on_bins, label, estimate.value)):
                 whole = Sums.total(tally.units(range(len(tally.sums)))).mfpts()[label]
                 strayed = whole if whole > UNSTEADY * estimate.high else None
                 warning = trap.warning(NAMES[label], centres, plan, strayed)
@@ -65,10 +66,9 @@ def estimate_rates(run: RunFile) -> RateResult:
 
 
 def _judged(
-    tally: Tally, blocks: range, on_bins: list[Sums], plan: Plan
+    tally: Tally, blocks: range, units: list[Sums], on_bins: list[Sums], plan: Plan
 ) -> Iterator[tuple[Estimate | None, list[str]]]:
     """For each direction, the estimate and the reasons to doubt it."""
-    units = tally.units(blocks)
     values, left_out = _jackknife(units)
     seen = Sums.total(units).ratios()
     apart = np.array([unit.mfpts() for unit in on_bins])

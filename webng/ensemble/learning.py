@@ -64,7 +64,7 @@ class Study:
         space = replace(space, guides=tuple(self._guide(lesson, space, label, rng) for label in range(mode.labels)))
         parts = []
         if lesson.basins and (each := int(BASIN_SHARE * plan.bins) // len(lesson.basins)):
-            parts += [self._floor_bins(basin, space, each, rng) for basin in lesson.basins]
+            parts += self._floor_bins(lesson.basins, space, each, rng)
         if lesson.climbs is not None and (count := int(CLIMB_SHARE * plan.bins)):
             parts.append(_cluster(moves, space, count, mode, rng, lesson.climbs[self.of_points[moves.start]]))
         bins = _cluster(moves, space, plan.bins - sum(map(len, parts)), mode, rng)
@@ -85,15 +85,20 @@ class Study:
         guide = Guide.fit(middles[rows], progress[rows], rng)
         return guide if lesson.limits is None else guide.clamped(low, high)
 
-    def _floor_bins(self, basin: Integers, space: Space, count: int, rng: np.random.Generator) -> Bins:
+    def _floor_bins(
+        self, basins: tuple[Integers, ...], space: Space, count: int, rng: np.random.Generator
+    ) -> list[Bins]:
         """Bins where a basin's own probability lies, apart in the plain coordinates, in which a phenotype may hide."""
         moves = self.moves
         cells = self.of_points[moves.start]
-        inside = np.flatnonzero(np.isin(cells, basin))
-        chances = (self.chain.weights[cells] * moves.chances(cells))[inside]
-        rows = moves.start[rng.choice(inside, FLOOR_CANDIDATES, p=chances / chances.sum())]
-        plain = voronoi_bins(replace(space, guides=()), moves.coordinates[rows], moves.labels[rows], [count], rng, 2)
-        return _around(space, plain.centres)
+        chances = self.chain.weights[cells] * moves.chances(cells)
+        plain, floors = replace(space, guides=()), []
+        for basin in basins:
+            inside = np.flatnonzero(np.isin(cells, basin))
+            rows = moves.start[rng.choice(inside, FLOOR_CANDIDATES, p=chances[inside] / chances[inside].sum())]
+            bins = voronoi_bins(plain, moves.coordinates[rows], moves.labels[rows], [count], rng, relaxations=2)
+            floors.append(_around(space, bins.centres))
+        return floors
 
 
 def _around(space: Space, centres: Floats) -> Bins:
