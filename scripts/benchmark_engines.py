@@ -27,7 +27,7 @@ import rebop
 
 from webng.engines.base import UNWATCHED, Engine, Outcome
 from webng.engines.choose import make_engine
-from webng.model.bionetgen import find_run_network
+from webng.model.bngl.bionetgen import find_run_network
 from webng.model.load import load_model
 from webng.model.network import Network
 

@@ -37,7 +37,7 @@ def ring_network(folder: Path, reactions: int) -> Path:
 def measure(settings: dict[str, int]) -> dict[str, float]:
     import webng
     from webng.engines.direct import DirectEngine
-    from webng.ensemble import loop
+    from webng.ensemble.control import loop
 
     clock = {"engine": 0.0}
     advance, sample = DirectEngine.advance, loop.sample

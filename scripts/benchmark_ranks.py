@@ -24,7 +24,7 @@ WIDE = {"replicas": 500, "explore": 6, "iterations": 60, "tau": 0.05}
 def measure(settings: dict[str, float]) -> None:
     """Print the loop's wall time, and the CPU time of rank 0 inside and outside its share of the work."""
     import webng
-    from webng.ensemble import loop
+    from webng.ensemble.control import loop
     from webng.ensemble.worker import Propagator
 
     clock = Counter()

@@ -33,8 +33,8 @@ JOBS = {
     "reach": ["reach", "futile_cycle.bngl", "--to", "product<=30", "--by", "100", "--tau", "4"],
 }
 EAGER_TO_SAVE = """
-import webng.api.progress, webng.cli, webng.ensemble.loop
-webng.ensemble.loop.CHECKPOINT_SECONDS, webng.api.progress.LINE_SECONDS = 0.01, 0
+import webng.api.shared.progress, webng.cli, webng.ensemble.control.loop
+webng.ensemble.control.loop.CHECKPOINT_SECONDS, webng.api.shared.progress.LINE_SECONDS = 0.01, 0
 webng.cli.main()
 """
 

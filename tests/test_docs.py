@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from webng.api.request import Request
+from webng.api.shared.request import Request
 
 TOP = Path(__file__).parent.parent
 PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]

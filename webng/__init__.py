@@ -10,14 +10,14 @@ from webng.errors import InputError, WebngError
 
 if TYPE_CHECKING:
     from webng import figures
-    from webng.analysis.intervals import Estimate
-    from webng.api.examples import example, examples
-    from webng.api.information import info
+    from webng.analysis.uncertainty import Estimate
+    from webng.api.exact import exact
+    from webng.api.example import example, examples
+    from webng.api.info import info
     from webng.api.publishing import export, report, trace
     from webng.api.runs import analyze, open_run
     from webng.api.sampling import rate, reach, resume, run
-    from webng.api.simulation import simulate
-    from webng.api.solving import exact
+    from webng.api.simulate import simulate
 
 __all__ = [
     "Estimate",
@@ -41,19 +41,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.intervals": ("Estimate",),
-    "api.examples": ("example", "examples"),
-    "api.information": ("info",),
+    "analysis.uncertainty": ("Estimate",),
+    "api.example": ("example", "examples"),
+    "api.info": ("info",),
     "api.publishing": ("export", "report", "trace"),
     "api.runs": ("analyze", "open_run"),
     "api.sampling": ("rate", "reach", "resume", "run"),
-    "api.simulation": ("simulate",),
-    "api.solving": ("exact",),
+    "api.simulate": ("simulate",),
+    "api.exact": ("exact",),
 }
-
-# The first import of the package `report` binds its name here, which would hide the function.
-import_module("webng.report")
-globals().pop("report", None)
 
 
 def __getattr__(name: str) -> Any:

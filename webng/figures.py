@@ -10,17 +10,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from webng.analysis.checks import PATHS, Validation
-from webng.analysis.phenotypes import Which
+from webng.analysis.markov.phenotypes import Which
+from webng.analysis.validation.comparisons import PATHS, Validation
 from webng.api.publishing import FEWEST_CELLS, MOST_CELLS
-from webng.api.subjects import Source, ends_of, subject_of
-from webng.api.tracing import Trace
+from webng.api.shared.subjects import Source, subject_of
+from webng.api.trace import Trace
 from webng.ensemble.settings import whole
 from webng.errors import InputError
-from webng.report import cells as _cells
-from webng.report import gallery, kinetics, landscapes, networks
-from webng.report.style import SIZE
-from webng.report.subject import Subject, columns_of
+from webng.reporting import cells as _cells
+from webng.reporting import gallery, kinetics, landscapes, networks
+from webng.reporting.style import SIZE
+from webng.reporting.subject import Subject, columns_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,10 +59,10 @@ def _plane(subject: Subject, coords: Coords) -> list[int]:
 
 def _ends(subject: Subject, source: Which | None, target: Which | None) -> tuple[int, int]:
     if source is None and target is None:
-        return ends_of(subject, networks.farthest_pair(subject))
+        return subject.ends(networks.farthest_pair(subject))
     if source is None or target is None:
         raise InputError("Give both the source and the target phenotype, or neither.")
-    return ends_of(subject, (source, target))
+    return subject.ends((source, target))
 
 
 def landscape(run: Source, coords: Coords = None, *, centres: bool = True, ax: Axes | None = None) -> Axes:

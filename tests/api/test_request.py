@@ -1,7 +1,7 @@
 import pytest
 
 from webng import InputError
-from webng.api.request import Request
+from webng.api.shared.request import Request
 
 TEXT = '# réglages\ntau = 2\nmax-time = "10m"\nto = "high"\n[regions]\nhigh = "x >= 500"\n[set]\nk4 = 3\nk3 = 1\n'
 

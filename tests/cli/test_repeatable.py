@@ -28,7 +28,7 @@ JOBS = {
         "600",
     ],
 }
-EAGER_TO_SAVE = "import webng.cli, webng.ensemble.loop as loop; loop.CHECKPOINT_SECONDS = 0.02; webng.cli.main()"
+EAGER_TO_SAVE = "import webng.cli, webng.ensemble.control.loop as c; c.CHECKPOINT_SECONDS = 0.02; webng.cli.main()"
 
 
 def job(mode, bngl, output):

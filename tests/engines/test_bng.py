@@ -8,10 +8,10 @@ from webng.engines import bng
 from webng.engines.base import ARRIVED, TIME_UP, UNWATCHED
 from webng.engines.bng import BngEngine
 from webng.errors import InputError
-from webng.model.evaluate import propensities
+from webng.model.formulas.evaluate import propensities
 from webng.model.load import load_model
-from webng.model.netfile import parse_net
-from webng.model.region import parse_region
+from webng.model.net.reader import parse_net
+from webng.model.regions.region import parse_region
 
 
 def one_species(*reactions, count=0, function="1"):

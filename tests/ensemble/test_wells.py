@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from webng import chains
-from webng.ensemble.lessons import passage_lesson
-from webng.ensemble.moves import Chain, Moves
+from webng.ensemble.learning.importance import passage_lesson
+from webng.ensemble.learning.transitions import Chain, Moves
 from webng.ensemble.wells import Wells, with_arrival
 
 

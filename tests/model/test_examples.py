@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from webng.errors import InputError
-from webng.model.evaluate import propensities
 from webng.model.examples import example_names, example_text
+from webng.model.formulas.evaluate import propensities
 from webng.model.load import load_model
 
 ROOT = Path(__file__).parents[2]

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from webng.errors import InputError
-from webng.model import expand
-from webng.model.bionetgen import Growth, find_bionetgen
+from webng.model.bngl import expand
+from webng.model.bngl.bionetgen import Growth, find_bionetgen
 from webng.model.load import load_model
 
 MODEL = """\

@@ -7,10 +7,10 @@ import re
 import numpy as np
 
 from webng.errors import InputError
-from webng.model.actions import read_protocol
-from webng.model.blocks import read_layout
-from webng.model.netfile import parse_net
-from webng.model.region import contains, parse_region
+from webng.model.bngl.actions import read_protocol
+from webng.model.bngl.blocks import read_layout
+from webng.model.net.reader import parse_net
+from webng.model.regions.region import contains, parse_region
 
 NET = """\
 begin parameters

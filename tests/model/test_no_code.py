@@ -5,7 +5,7 @@ import contextlib
 import pytest
 
 from webng.errors import InputError
-from webng.model.bionetgen import Growth, run_bng2
+from webng.model.bngl.bionetgen import Growth, run_bng2
 from webng.model.load import load_model
 
 MODEL = """\

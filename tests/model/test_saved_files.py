@@ -6,7 +6,7 @@ import re
 import pytest
 
 from webng.model.load import load_model
-from webng.model.netfile import parse_net
+from webng.model.net.reader import parse_net
 from webng.model.text import read_text
 
 BNGL = """\

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from webng.analysis.convergence import measured
+from webng.analysis.diagnostics import measured
 from webng.arrays import Booleans, Floats, Integers
 from webng.ensemble.records import ARRIVAL, NO_PARENT
 from webng.store.reader import RunFile
@@ -22,7 +22,7 @@ Segment = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class History:
+class Ancestry:
     """A chain of segments, oldest first. Each array describes their ends."""
 
     iterations: Integers
@@ -44,7 +44,7 @@ class History:
 
 def ancestries(
     run: RunFile, ends: list[Segment], *, since: int = 0, source: Booleans | None = None, leg: bool = False
-) -> list[History]:
+) -> list[Ancestry]:
     """The history of each segment, back to the initial state or the iteration `since`.
 
     It begins later if it left one of the bins that `source` marks, or, with `leg`, if it arrived somewhere.
@@ -75,12 +75,12 @@ def _backwards(run: RunFile, start: int, stop: int) -> Iterator[tuple[int, Mappi
         stop = begin
 
 
-def _history(chain: list[dict[str, Any]], names: tuple[str, ...]) -> History:
+def _history(chain: list[dict[str, Any]], names: tuple[str, ...]) -> Ancestry:
     at, durations, weights, bins, coordinates = (
         np.array([step[name] for step in chain]) for name in ("at", "duration", "weight", "bin", "coordinates")
     )
     by_name = dict(zip(names, coordinates.T, strict=True))
-    return History(at[:, 0], at[:, 1], np.cumsum(durations), weights, bins, by_name)
+    return Ancestry(at[:, 0], at[:, 1], np.cumsum(durations), weights, bins, by_name)
 
 
 def arrivals(run: RunFile, backward: bool, count: int, seed: int, since: int = 0) -> list[Segment]:

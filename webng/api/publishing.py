@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from webng.analysis.checks import Validation
-from webng.analysis.passages import Printed
-from webng.api import validating
-from webng.api.outputs import check_folder, check_output, replacing
-from webng.api.request import PathLike
+from webng.analysis.passage.results import Printed
+from webng.analysis.validation.comparisons import Validation
+from webng.api import validate as validating
 from webng.api.runs import Result
-from webng.api.starts import network_in
-from webng.api.subjects import Ends, Source, ends_of, file_of, subject_of
-from webng.api.tracing import trace
+from webng.api.shared.networks import network_in
+from webng.api.shared.outputs import check_folder, check_output, replacing
+from webng.api.shared.request import PathLike
+from webng.api.shared.subjects import Source, file_of, subject_of
+from webng.api.trace import trace
 from webng.ensemble.plan import Plan
 from webng.ensemble.settings import whole
 from webng.errors import InputError
-from webng.report import exports
-from webng.report.gallery import Choices, entries, make_page
-from webng.report.page import is_our_page
-from webng.report.subject import columns_of
-from webng.report.tables import write_csv
+from webng.reporting import exports
+from webng.reporting.gallery import Choices, entries, make_page
+from webng.reporting.page import is_our_page
+from webng.reporting.subject import Ends, columns_of
+from webng.reporting.tables import write_csv
 from webng.store.reader import RunFile
 from webng.store.westpa import write_westpa
 
@@ -105,7 +105,7 @@ def report(
     path = _page_beside(subject.path) if output is None else Path(output)
     check_output(path, force or output is None, subject.path)
     columns = None if coords is None else subject.columns(coords)
-    ends = ends_of(subject, paths) if paths else None
+    ends = subject.ends(paths) if paths else None
     choices = Choices(columns, ends, None, cells, ("weight", "log weight"), seed)
     if validate or events is not None:
         validation = validating.validate(subject.markov, paths=ends, events=events, seed=seed)

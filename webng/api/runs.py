@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from webng.analysis.checks import Validation
-from webng.analysis.convergence import measured, too_short
-from webng.analysis.estimation import analyze_run
-from webng.analysis.intervals import Estimate
-from webng.analysis.markov import MarkovModel
-from webng.analysis.passages import Printed, RateResult, ReachResult, run_warnings, simulated_time
-from webng.analysis.phenotypes import Phenotype
-from webng.analysis.rates import estimate_rates
-from webng.analysis.reach import estimate_reach
-from webng.api.request import PathLike
+from webng.analysis.diagnostics import measured, too_short
+from webng.analysis.markov.estimation import analyze_run
+from webng.analysis.markov.model import MarkovModel
+from webng.analysis.markov.phenotypes import Phenotype
+from webng.analysis.passage.rates import estimate_rates
+from webng.analysis.passage.reach import estimate_reach
+from webng.analysis.passage.results import Printed, RateResult, ReachResult, run_warnings, simulated_time
+from webng.analysis.uncertainty import Estimate
+from webng.analysis.validation.comparisons import Validation
+from webng.api.shared.request import PathLike
 from webng.arrays import Floats, Integers
 from webng.errors import InputError, WebngError
 from webng.store.reader import RunFile
@@ -75,9 +75,9 @@ class Run(Printed):
 
     def validate(self, phenotypes: int | None = None, **options: Any) -> Validation:
         """Test the Markov model against conventional simulation; it takes `names`, `paths`, `events` and `seed`."""
-        from webng.api.validating import validate
+        from webng.api.validate import validate
 
-        return validate(self.path, phenotypes, **options)
+        return validate(self.analyze(phenotypes, names=options.pop("names", None)), **options)
 
     def result(self) -> Result:
         """What the command that began the run would return now."""

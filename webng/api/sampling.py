@@ -14,16 +14,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from webng.analysis.passages import RateResult, ReachResult
-from webng.api.progress import Display
-from webng.api.request import PathLike, Request
+from webng.analysis.passage.results import RateResult, ReachResult
 from webng.api.runs import Result, RunResult
-from webng.api.session import Session
-from webng.api.starts import Start, is_run_file
-from webng.api.teams import with_team
+from webng.api.shared.executors import with_executor
+from webng.api.shared.networks import is_run_file
+from webng.api.shared.progress import Display
+from webng.api.shared.request import PathLike, Request
+from webng.api.shared.session import Session
+from webng.api.shared.starts import Start
 from webng.ensemble.settings import BinFunction, Settings
-from webng.ensemble.team import Team
 from webng.errors import InputError, WebngError
+from webng.parallel.executor import Executor
 
 
 def run(
@@ -104,11 +105,11 @@ def resume(
     settings = Settings.checked(given)
     settings = replace(settings, bin_function=bin_function)
 
-    def job(team: Team) -> Result:
+    def job(executor: Executor) -> Result:
         display = Display(progress)
-        return _reported(Session(team, settings, display, began).resume(Path(run)), report, display)
+        return _reported(Session(executor, settings, display, began).resume(Path(run)), report, display)
 
-    return with_team(job, settings.threads, bin_function)
+    return with_executor(job, settings.threads, bin_function)
 
 
 def _begin(
@@ -122,17 +123,17 @@ def _begin(
 ) -> Result:
     began = time.monotonic()
 
-    def job(team: Team) -> Result:
+    def job(executor: Executor) -> Result:
         start = Start.of(model, mode, request)
         from_run = is_run_file(model)
         path = Path(output or (f"{Path(model).stem}-{mode}.h5" if from_run else f"{start.network.name}.h5"))
         if isinstance(model, str | os.PathLike) and path.exists() and path.samefile(model):
             raise InputError(f"The new run would replace {model}, which it starts from. Give another -o.")
         display = Display(progress)
-        session = Session(team, request.settings, display, began)
+        session = Session(executor, request.settings, display, began)
         return _reported(session.begin(start, path, force, _command(model, start, request)), report, display)
 
-    return with_team(job, request.settings.threads, request.settings.bin_function)
+    return with_executor(job, request.settings.threads, request.settings.bin_function)
 
 
 def _reported(result: Result, wanted: bool, display: Display) -> Result:

@@ -27,7 +27,7 @@ def webng(context: click.Context) -> None:
 
 
 def _speaks() -> bool:
-    from webng.ensemble.mpi import rank
+    from webng.parallel.mpi import rank
 
     return rank() == 0
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from webng.analysis.checks import Validation
-from webng.analysis.markov import MarkovModel
-from webng.analysis.passages import json_estimate, shown
-from webng.analysis.phenotypes import Path
+from webng.analysis.markov.model import MarkovModel
+from webng.analysis.markov.phenotypes import Path
+from webng.analysis.passage.results import json_estimate, shown
+from webng.analysis.validation.comparisons import Validation
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def analyze(
         model.paths(*paths)  # a wrong name is refused before the slow validation
     tested = None
     if validate or events is not None:
-        from webng.api import validating
+        from webng.api import validate as validating
 
         tested = validating.validate(model, paths=paths, events=events, seed=seed)
     options.show_with_paths(Analysis(model, lags, tested), paths, as_json)

@@ -14,10 +14,10 @@ import numpy as np
 from webng.arrays import Floats, Integers, Keys, States
 from webng.engines.base import ARRIVED, TIME_UP, UNWATCHED, Outcome
 from webng.errors import InputError
-from webng.model.evaluate import bad_propensity, depends_on_time, propensities
+from webng.model.bngl.run_network import Course, RunNetwork
+from webng.model.formulas.evaluate import bad_propensity, depends_on_time, propensities
 from webng.model.network import Network, Region
-from webng.model.region import contains
-from webng.model.run_network import Course, RunNetwork
+from webng.model.regions.region import contains
 
 LEG_EVENTS = 10_000_000
 LEG_LOOKS = 2_000

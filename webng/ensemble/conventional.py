@@ -9,10 +9,10 @@ import numpy as np
 from webng.arrays import Booleans, Floats, Integers
 from webng.engines.base import UNWATCHED
 from webng.ensemble import keys
-from webng.ensemble.team import Team, in_order
 from webng.ensemble.worker import ADVANCE
-from webng.model.evaluate import propensities
+from webng.model.formulas.evaluate import propensities
 from webng.model.network import Network
+from webng.parallel.executor import Executor, in_order
 
 EVENTS_PER_CALL = 2e7
 """An open-ended run returns to Python about this often, so that it can be interrupted."""
@@ -25,8 +25,8 @@ class Trajectories:
     and with two regions a run's first leg, to the source, is not timed.
     """
 
-    def __init__(self, network: Network, team: Team, runs: int, seed: int, regions: int) -> None:
-        self._network, self._team, self._seed, self._regions = network, team, seed, regions
+    def __init__(self, network: Network, executor: Executor, runs: int, seed: int, regions: int) -> None:
+        self._network, self._executor, self._seed, self._regions = network, executor, seed, regions
         self._calls = 0
         self.states = np.tile(np.array(network.initial, np.int64), (runs, 1))
         self.clocks = np.zeros(runs)
@@ -66,7 +66,7 @@ class Trajectories:
         self._calls += 1
         watch = np.where(watching, directions, UNWATCHED)
         rows = going, self.states[going], streams, durations, watch, self.clocks[going]
-        _, self.states[going], elapsed, arrived, _, breaches = in_order(self._team.map(ADVANCE, rows))
+        _, self.states[going], elapsed, arrived, _, breaches = in_order(self._executor.map(ADVANCE, rows))
         timed = watching & (legs >= untimed)
         self.time[going, directions] += elapsed * timed
         self.arrivals[going, directions] += arrived * timed

@@ -16,7 +16,7 @@ from webng.arrays import Booleans, Floats, Integers, Keys, States
 from webng.engines.base import TIME_UP, Engine
 from webng.ensemble.keys import next_keys
 from webng.ensemble.resample import LIGHTEST
-from webng.model.evaluate import stoichiometry
+from webng.model.formulas.evaluate import stoichiometry
 from webng.model.network import Network
 
 MOST_FORKS, MOST_CHILD_FORKS = 48, 3

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from webng.arrays import Floats, Integers
-from webng.ensemble import lessons
-from webng.ensemble.bins import Bins
-from webng.ensemble.moves import Chain
+from webng.ensemble.bins.bins import Bins
+from webng.ensemble.learning import importance as lessons
+from webng.ensemble.learning.transitions import Chain
 from webng.ensemble.plan import Plan
 from webng.ensemble.replicas import Replicas
 

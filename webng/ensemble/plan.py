@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from webng.arrays import Floats, States
-from webng.model.expression import Linear
+from webng.model.formulas.expression import Linear
 
 
 @dataclass(frozen=True)

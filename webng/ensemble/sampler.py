@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from webng.ensemble import keys
-from webng.ensemble.bins import Bins
+from webng.ensemble.bins.bins import Bins
 from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan
 from webng.ensemble.records import MEASURE, History, Segments, Summary
 from webng.ensemble.replicas import Replicas
 from webng.ensemble.resample import best_targets, even_targets, resample
-from webng.ensemble.team import Arrays, Team, in_order
 from webng.ensemble.worker import PROPAGATE, bins_order
 from webng.errors import WebngError
+from webng.parallel.executor import Arrays, Executor, in_order
 
 WEIGHT_TOLERANCE = 1e-12
 EVEN_WHEN_LEARNING, EVEN_WHEN_MEASURING = 0.6, 0.3
@@ -25,9 +25,9 @@ class Sampler:
     bins: Bins
     bin_set: int
 
-    def __init__(self, plan: Plan, team: Team, history: History, origin: Replicas) -> None:
-        """`origin` is one replica in the model's initial state. The team has been given the plan."""
-        self.plan, self.team, self.history = plan, team, history
+    def __init__(self, plan: Plan, executor: Executor, history: History, origin: Replicas) -> None:
+        """`origin` is one replica in the model's initial state. The executor has been given the plan."""
+        self.plan, self.executor, self.history = plan, executor, history
         self.mode = mode_of(plan)
         self.origin, self.replicas = origin, origin.copied(1)
         self.iteration = 0
@@ -39,7 +39,7 @@ class Sampler:
         """Move to these bins, adding them to the file unless they are already there as `bin_set`."""
         self.bins = bins
         self.bin_set = self.history.add_bin_set(bins.to_bundle()) if bin_set is None else bin_set
-        self.team.configure(bins_order(bins))
+        self.executor.configure(bins_order(bins))
         for replicas in (self.origin, self.replicas):
             replicas.bins = bins.assign(replicas.coordinates, replicas.labels)
 
@@ -84,7 +84,7 @@ class Sampler:
         for kind in (np.int16, np.int32, np.int64):
             if most < (limit := np.iinfo(kind).max) // 2:
                 rows = np.arange(count), before.states.astype(kind, copy=False), *others
-                results = in_order(self.team.map(PROPAGATE, rows))
+                results = in_order(self.executor.map(PROPAGATE, rows))
                 if results[1].max() < limit:
                     break
         return results

@@ -9,16 +9,16 @@ import numpy as np
 from webng.arrays import Booleans, Floats, Integers, Keys, States
 from webng.engines.base import ARRIVED, UNWATCHED, Engine
 from webng.engines.choose import make_engine
-from webng.ensemble.bins import Bins
+from webng.ensemble.bins.bins import Bins
 from webng.ensemble.forks import Forker, Paths, unforked
 from webng.ensemble.modes import Mode, mode_of
 from webng.ensemble.plan import Plan, Question
 from webng.ensemble.records import ARRIVAL, FORKED, Bundle
 from webng.ensemble.settings import BinFunction
-from webng.ensemble.team import Arrays
-from webng.model.netfile import parse_net
+from webng.model.net.reader import parse_net
 from webng.model.network import Network
-from webng.model.region import parse_region
+from webng.model.regions.region import parse_region
+from webng.parallel.executor import Arrays
 
 ADVANCE, PROPAGATE = range(2)
 

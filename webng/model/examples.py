@@ -1,11 +1,12 @@
-"""The example models. The `bngl` folder beside this file is a link to the project's; a wheel holds a copy."""
+"""The example models. A checkout has them in its `bngl` folder, which `setup.py` copies into a wheel."""
 
 from pathlib import Path
 
 from webng.errors import InputError
 from webng.model.text import read_text, suggest
 
-FOLDER = Path(__file__).parent / "bngl"
+_INSTALLED = Path(__file__).with_name("example_files")
+FOLDER = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[2] / "bngl"
 
 
 def example_names() -> list[str]:

@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from webng.errors import InputError
-from webng.model.actions import Protocol, read_protocol
-from webng.model.blocks import Layout, read_layout
-from webng.model.changes import change_amounts, change_parameters
-from webng.model.expand import expand
-from webng.model.formula import NAME, BnglParser
-from webng.model.netfile import build_network
+from webng.model.bngl.actions import Protocol, read_protocol
+from webng.model.bngl.blocks import Layout, read_layout
+from webng.model.bngl.changes import change_amounts, change_parameters
+from webng.model.bngl.expand import expand
+from webng.model.bngl.pysb_models import export_bngl, import_model
+from webng.model.bngl.script import MODEL_BLOCKS
+from webng.model.formulas.formula import NAME, BnglParser
+from webng.model.formulas.scope import Scope, read_definitions
+from webng.model.net.reader import build_network
+from webng.model.net.tables import Tables, read_tables
 from webng.model.network import Network
-from webng.model.pysb_models import export_bngl, import_model
-from webng.model.scope import Scope, read_definitions
-from webng.model.script import MODEL_BLOCKS
-from webng.model.tables import Tables, read_tables
 from webng.model.text import read_text
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from webng.model.expression import Expression, Linear
+from webng.model.formulas.expression import Expression, Linear
 
 
 @dataclass(frozen=True)

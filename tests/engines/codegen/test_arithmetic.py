@@ -11,9 +11,9 @@ from webng.engines.codegen.draws import Generator, begin_log, finish_log, seed
 from webng.engines.codegen.formulas import Formulas
 from webng.engines.codegen.machine import Compiled
 from webng.engines.codegen.spans import Spans
-from webng.model.evaluate import evaluate
-from webng.model.expression import Call, Constant, Linear, Time
-from webng.model.operators import ONE_ARGUMENT, OPERATORS
+from webng.model.formulas.evaluate import evaluate
+from webng.model.formulas.expression import Call, Constant, Linear, Time
+from webng.model.formulas.operators import ONE_ARGUMENT, OPERATORS
 
 ARITY = dict.fromkeys([*ONE_ARGUMENT, "neg", "not", "floor"], 1) | {"if": 3, "mratio": 3}
 

@@ -5,7 +5,7 @@ import pytest
 
 from webng.engines.base import UNWATCHED
 from webng.engines.direct import DirectEngine
-from webng.model.expression import Constant
+from webng.model.formulas.expression import Constant
 from webng.model.network import Network, Reaction
 
 

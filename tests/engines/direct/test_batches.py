@@ -8,9 +8,9 @@ import pytest
 
 from webng.engines.base import ARRIVED, TIME_UP
 from webng.engines.direct import DirectEngine, lanes, sparse
-from webng.model.expression import Call, Constant, Time
+from webng.model.formulas.expression import Call, Constant, Time
 from webng.model.load import load_model
-from webng.model.region import parse_region
+from webng.model.regions.region import parse_region
 
 
 @pytest.fixture(scope="module")

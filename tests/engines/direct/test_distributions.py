@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, linalg, stats
 
 from webng.engines.base import ARRIVED, TIME_UP
-from webng.model.evaluate import evaluate, propensities, stoichiometry
-from webng.model.expression import Call, Constant, Linear, Time
+from webng.model.formulas.evaluate import evaluate, propensities, stoichiometry
+from webng.model.formulas.expression import Call, Constant, Linear, Time
 from webng.model.network import Region
 
 A, B, T = Linear(((0, 1.0),)), Linear(((1, 1.0),)), Time()

@@ -5,7 +5,7 @@ import pytest
 
 from webng.engines.direct import DirectEngine, limits
 from webng.errors import InputError
-from webng.model.expression import Call, Constant, Linear, Time
+from webng.model.formulas.expression import Call, Constant, Linear, Time
 from webng.model.network import Region
 
 SHORTFALL = Call("-", (Constant(2.5), Linear(((0, 1.0),))))

@@ -9,7 +9,7 @@ from webng.engines.base import ARRIVED
 from webng.engines.choose import choose_engine, make_engine
 from webng.ensemble.plan import Projection
 from webng.model.load import load_model
-from webng.model.region import contains, parse_region
+from webng.model.regions.region import contains, parse_region
 
 SURPRISE = 1e-4
 """The p-value below which two samples differ: about four standard errors."""

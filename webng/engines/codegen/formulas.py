@@ -1,4 +1,4 @@
-"""Expressions as code, with the meaning that `webng.model.operators` gives them."""
+"""Expressions as code, with the meaning that `webng.model.formulas.operators` gives them."""
 
 import math
 import operator
@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from webng.engines.codegen.builder import FLOAT, Code, Value
-from webng.model.expression import Call, Constant, Expression, Linear, Time
-from webng.model.operators import MRATIO_TERMS
+from webng.model.formulas.expression import Call, Constant, Expression, Linear, Time
+from webng.model.formulas.operators import MRATIO_TERMS
 
 ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 TESTS: dict[str, Callable[[Value, Value], Value]] = {
@@ -93,7 +93,7 @@ def apply(name: str, *arguments: Value) -> Value:
 
 
 def _write_mratio(module: Any) -> None:
-    """The continued fraction of `webng.model.operators.mratio`."""
+    """The continued fraction of `webng.model.formulas.operators.mratio`."""
     code = Code(module, "mratio", FLOAT, dict.fromkeys("abz", FLOAT))
     a, b, z = code.parameters.values()
     value, upper, lower = code.variable(1.0), code.variable(1.0), code.variable(0.0)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from webng.engines.codegen.builder import Code, Operand, Value
 from webng.engines.codegen.formulas import Formulas, apply
-from webng.model.expression import Call, Expression, Time
+from webng.model.formulas.expression import Call, Expression, Time
 
 Range = tuple[Value, Value]
 

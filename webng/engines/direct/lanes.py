@@ -15,7 +15,7 @@ from webng.engines.codegen.builder import FLOAT, INTEGER, Memory, Value
 from webng.engines.codegen.draws import WORDS, Generator, begin_log, finish_log
 from webng.engines.direct.batch import FAULTY, FINISHED, PAUSED, UNFINISHED, Batch, Program
 from webng.engines.direct.step import State, directions, moves_of
-from webng.model.evaluate import depends_on_time
+from webng.model.formulas.evaluate import depends_on_time
 from webng.model.network import Network, Region
 
 LANES, WIDTH = 16, 4

@@ -5,7 +5,7 @@ import numpy as np
 from webng.arrays import Floats, Integers, States
 from webng.engines.direct.reactions import overdrawn
 from webng.errors import InputError
-from webng.model.evaluate import bad_propensity, propensities, species_read
+from webng.model.formulas.evaluate import bad_propensity, propensities, species_read
 from webng.model.network import Network
 
 MOST_COUNT = 2**52

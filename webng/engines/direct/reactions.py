@@ -2,7 +2,7 @@
 
 import math
 
-from webng.model.expression import Constant
+from webng.model.formulas.expression import Constant
 from webng.model.network import Reaction
 
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from webng.engines.codegen.spans import reads_time
 from webng.engines.direct.reactions import factors, is_idle, overdrawn, plain_rate
-from webng.model.evaluate import species_read
-from webng.model.expression import Constant, Expression
+from webng.model.formulas.evaluate import species_read
+from webng.model.formulas.expression import Constant, Expression
 from webng.model.network import Network, Reaction, Region
 
 FAN = 8

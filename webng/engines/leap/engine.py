@@ -11,7 +11,7 @@ from webng.engines.leap.rates import workspace
 from webng.engines.leap.split import MOST_COUNT, split, unsupported, why_not
 from webng.engines.leap.tables import tabulate
 from webng.errors import InputError
-from webng.model.evaluate import bad_propensity, propensities
+from webng.model.formulas.evaluate import bad_propensity, propensities
 from webng.model.network import Network, Region
 
 STEP_COST = 40.0

@@ -5,7 +5,7 @@ import numpy as np
 from webng.engines.base import UNWATCHED
 from webng.engines.leap.engine import STEP_COST, LeapEngine
 from webng.engines.leap.split import Split, constant_rate, split, why_not
-from webng.model.evaluate import propensities
+from webng.model.formulas.evaluate import propensities
 from webng.model.network import Network
 
 MARGIN = 2.0

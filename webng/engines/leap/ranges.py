@@ -11,7 +11,7 @@ import numpy as np
 from webng.arrays import Floats
 from webng.engines.leap.parts import Record, inline, part
 from webng.jit import jit
-from webng.model.expression import Call, Constant, Expression, Linear
+from webng.model.formulas.expression import Call, Constant, Expression, Linear
 
 INSTRUCTION = np.dtype([("code", np.uint32), ("species", np.uint32), ("value", float)], align=True)
 

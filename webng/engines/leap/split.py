@@ -8,8 +8,8 @@ from math import inf
 import numpy as np
 
 from webng.engines.leap.ranges import NAMES, range_of
-from webng.model.evaluate import species_read
-from webng.model.expression import Call, Constant, Expression, Time
+from webng.model.formulas.evaluate import species_read
+from webng.model.formulas.expression import Call, Constant, Expression, Time
 from webng.model.network import Network, Reaction
 
 MOST_COUNT = 2.0**53

@@ -16,8 +16,8 @@ from webng.engines.leap.parts import Record
 from webng.engines.leap.pool import POOL
 from webng.engines.leap.ranges import INSTRUCTION, instructions
 from webng.engines.leap.split import Split, constant_rate
-from webng.model.evaluate import species_read
-from webng.model.expression import Expression
+from webng.model.formulas.evaluate import species_read
+from webng.model.formulas.expression import Expression
 from webng.model.network import Network, Region
 
 RARITY = 25.0

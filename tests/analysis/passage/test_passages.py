@@ -1,0 +1,200 @@
+"""`rate` and `reach` against exact answers. Tolerances are in standard errors."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+from scipy.stats import poisson
+
+import webng
+from webng.analysis.passage.tally import Tally
+
+QUIET = {"report": False, "progress": False, "seed": 1, "threads": 1}
+LOW, HIGH = "x<=82", "x>=563"
+
+
+def ladder_mfpts(births, deaths, low, high):
+    """The MFPTs of a birth-death process from `low` up to `high`, and back."""
+    log_p = np.concatenate([[0], np.cumsum(np.log(births[:-1] / deaths[1:]))])
+    up = sum(np.exp(logsumexp(log_p[: n + 1]) - log_p[n]) / births[n] for n in range(low, high))
+    down = sum(np.exp(logsumexp(log_p[n:]) - log_p[n]) / deaths[n] for n in range(low + 1, high + 1))
+    return up, down
+
+
+def schlogl_mfpts(k4=3.5):
+    x = np.arange(1200.0)
+    return ladder_mfpts(200 + 0.015 * x * (x - 1), k4 * x + 1e-4 / 6 * x * (x - 1) * (x - 2), 82, 563)
+
+
+@pytest.fixture
+def rate(tmp_path):
+    return lambda model, **given: webng.rate(model, output=tmp_path / "rate.h5", **(QUIET | given))
+
+
+def test_a_lopsided_switch_both_ways(rate, bngl, errors_off):
+    up, down = schlogl_mfpts(k4=3.46)
+    assert down > 100 * up
+    result = rate(bngl / "schlogl.bngl", source=LOW, target=HIGH, parameters={"k4": 3.46}, iterations=300)
+    assert result.converged
+    assert result.precision < 0.25
+    assert errors_off(result.mfpt_forward, up) < 4
+    assert errors_off(result.mfpt_backward, down) < 4
+    assert result.gain > 10
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"tau": 0.1},
+        {"tau": 5.0},
+        {"learn": False},
+        {"moving": True, "bins": 20, "iterations": 1200},
+        {"ensembles": 1},
+        {"edges": {"x": list(range(11, 30))}},
+        {"coords": ["x"], "centres": [[x] for x in range(10, 31, 2)]},
+        {"coords": ["x"], "bins": 31, "bin_function": lambda x: np.minimum(x[:, 0], 30)},
+    ],
+    ids=lambda settings: "-".join(settings),
+)
+def test_a_rare_excursion_whatever_the_tau_and_bins(rate, write_model, errors_off, settings):
+    up, down = ladder_mfpts(np.full(200, 10.0), np.arange(200.0), 10, 26)
+    model = write_model({"X": 10}, ["0 <-> X() 10, 1"])
+    result = rate(model, source="x<=10", target="x>=26", **({"iterations": 400} | settings))
+    assert result.precision < 0.5
+    assert errors_off(result.mfpt_forward, up) < 4
+    assert errors_off(result.mfpt_backward, down) < 4
+
+
+@pytest.mark.parametrize("source", [None, "x<=10"])
+def test_a_well_on_the_way_need_not_have_filled(rate, write_model, errors_off, source):
+    """The well near x = 50 outlasts the run, and one bin holds both its floor and the rim that leads back."""
+    x = np.arange(300.0)
+    model = write_model(
+        {"X": 10}, ["0 -> X() birth()", "X() -> 0 1"], functions=["birth() 10 + 40*x^20/(29^20 + x^20)"]
+    )
+    exact = ladder_mfpts(10 + 40 * x**20 / (29.0**20 + x**20), x, 10, 85)[0]
+    edges = {"x": [*range(12, 29), *range(58, 85, 2)]}
+    sizes = {"tau": 0.2, "explore": 60, "iterations": 250, "replicas": 400}
+    result = rate(model, source=source, target="x>=85", edges=edges, reweight=False, **sizes)
+    assert result.mfpt_forward.precision < 0.3
+    assert errors_off(result.mfpt_forward, exact) < 4
+
+
+def test_a_trap_that_absorbs_is_named_and_the_mfpt_not_trusted(rate, write_model):
+    result = rate(write_model({"X": 5}, ["X() -> X() + X() 1", "X() -> 0 1"]), target="x>=30", iterations=100)
+    assert not result.converged
+    assert any("end near x = 0" in warning and "webng reach" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("escape", "warnings"), [(1e-5, 1), (1e-2, 0)])
+def test_a_deep_trap_counts_in_the_mfpt_and_is_named(rate, write_model, errors_off, escape, warnings):
+    rules = ["A() -> B() 1e-2", f"A() <-> C() 1e-5, {escape}", "0 <-> X() 20, 1"]
+    result = rate(write_model({"A": 1, "B": 0, "C": 0, "X": 20}, rules), target="b>=1", replicas=16, iterations=200)
+    assert result.converged
+    assert errors_off(result.mfpt_forward, 100 * (1 + 1e-5 / escape)) < 4
+    assert len([warning for warning in result.warnings if "rest near" in warning and "c = 1" in warning]) == warnings
+
+
+def test_strays_that_only_the_burn_in_saw_are_not_forgotten(rate, write_model, errors_off, monkeypatch):
+    read = Tally.read
+
+    def without_late_strays(run, plan):
+        tally = read(run, plan)
+        centres = run.bin_set(int(run.summaries["bin_set"][-1])).arrays["centres"]
+        trapped = centres[tally.sums[0][0].bins, run.header.coordinates.index("c")] > 0.5
+        allowed = ~np.outer(~trapped, trapped)
+        late = [[replace(part, moved=(part.moved * allowed).tocsr()) for part in block] for block in tally.sums[1:]]
+        return replace(tally, sums=[tally.sums[0], *late])
+
+    monkeypatch.setattr(Tally, "read", without_late_strays)
+    rules = ["A() -> B() 1e-2", "A() <-> C() 1e-5, 1e-9", "0 <-> X() 20, 1"]
+    result = rate(write_model({"A": 1, "B": 0, "C": 0, "X": 20}, rules), target="b>=1", replicas=16, iterations=200)
+    assert errors_off(result.mfpt_forward, 100) < 4
+    assert not result.converged
+    assert any("strayed" in warning and "1e+05" in warning for warning in result.warnings)
+
+
+def test_the_time_to_extinction(rate, write_model, errors_off):
+    x = np.arange(1.0, 300)
+    births, deaths = 2 * x, x + 0.02 * x * (x - 1)
+    log_p = np.concatenate([[0], np.cumsum(np.log(births[:-1] / deaths[1:]))])
+    exact = sum(np.exp(logsumexp(log_p[n:]) - log_p[n]) / deaths[n] for n in range(50))
+    model = write_model({"X": 50}, ["X() -> X() + X() 2", "X() -> 0 1", "X() + X() -> X() 0.02"])
+    result = rate(model, target="x==0", iterations=400)
+    assert exact > 1e6
+    assert result.converged
+    assert result.precision < 0.3
+    assert errors_off(result.mfpt_forward, exact) < 4
+    assert "mfpt_backward" not in result.to_json()
+
+
+def test_a_barrier_of_single_rare_reactions(rate, bngl, errors_off):
+    result = rate(bngl / "exmisa.bngl", source="a>=25 and b<=1", target="b>=25 and a<=1", iterations=300)
+    assert result.precision < 0.15
+    assert errors_off(result.mfpt_forward, 181_478) < 4
+    assert errors_off(result.mfpt_backward, 181_478) < 4
+
+
+def test_no_way_back_is_not_observed_rather_than_a_rate_of_zero(rate, write_model):
+    model = write_model({"X": 3}, ["X() -> 0 1"])
+    result = rate(model, source="x>=3", target="x<=0", explore=20, iterations=50)
+    assert result.to_json()["mfpt_backward"] is None
+    assert not result.converged
+    assert "not observed" in str(result)
+
+
+@pytest.mark.parametrize("explore", [3, None])
+def test_a_run_that_is_far_too_short_says_so(rate, bngl, explore):
+    result = rate(bngl / "schlogl.bngl", source=LOW, target=HIGH, explore=explore, iterations=4, replicas=8)
+    assert not result.converged
+    assert any("webng resume" in warning for warning in result.warnings)
+
+
+def test_the_bng_engine_says_how_often_it_looked(rate, write_model):
+    model = write_model({"X": 0}, ["0 <-> X() 2, 1"])
+    result = rate(model, source="x<=1", target="x>=3", engine="bng", bins=2, replicas=2, explore=1, iterations=3, tau=2)
+    assert result.watch_interval == pytest.approx(0.2)
+    assert any("looked at every 0.2" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "message"),
+    [
+        ("product<=30", "product<=20", "overlap"),
+        ("prodcut>=50", "product<=20", "product"),
+        (None, "product>=200", "conserv"),
+        (None, "product>=20", "already"),
+        (None, None, "--to"),
+    ],
+)
+def test_bad_regions_are_refused_before_a_file_is_made(rate, bngl, tmp_path, source, target, message):
+    with pytest.raises(webng.InputError, match=message):
+        rate(bngl / "futile_cycle.bngl", source=source, target=target)
+    assert not list(tmp_path.iterdir())
+
+
+def test_reaching_in_the_futile_cycle(bngl, tmp_path, errors_off):
+    output = tmp_path / "reach.h5"
+    result = webng.reach(
+        bngl / "futile_cycle.bngl", target="product<=15", by=100, output=output, iterations=800, **QUIET
+    )
+    assert result.converged
+    assert result.precision < 0.3
+    assert errors_off(result.probability, 6.28663e-13) < 4
+
+
+def test_a_time_dependent_model_can_be_reached_but_has_no_rate(rate, write_model, tmp_path, errors_off):
+    model = write_model({"X": 0}, ["0 -> X() f()"], functions=["f() 2*time()"])
+    with pytest.raises(webng.InputError, match="time"):
+        rate(model, target="x>=20")
+    result = webng.reach(model, target="x>=20", by=2, output=tmp_path / "reach.h5", iterations=1200, **QUIET)
+    assert result.precision < 0.3
+    assert errors_off(result.probability, poisson.sf(19, 4)) < 4
+
+
+def test_weights_far_below_the_square_root_of_underflow(write_model, tmp_path):
+    model = write_model({"X": 0}, ["0 -> X() 1e-9"])
+    result = webng.reach(model, target="x>=20", by=1, output=tmp_path / "reach.h5", iterations=200, **QUIET)
+    assert result.probability.value == pytest.approx(poisson.sf(19, 1e-9), rel=2 * result.precision, abs=0)
+    assert result.precision < 0.5

@@ -1,0 +1,1 @@
+"""Markov models: timescales, phenotypes and paths."""

@@ -1,0 +1,1 @@
+"""Passages between regions: the results of `rate` and `reach`."""

@@ -1,0 +1,1 @@
+"""Testing a Markov model against conventional simulation."""

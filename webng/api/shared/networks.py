@@ -1,0 +1,45 @@
+"""The network of whatever a command is given: a model or a run file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from webng.errors import InputError
+from webng.model.load import load_model
+from webng.model.net.reader import parse_net
+from webng.model.network import Network
+from webng.store.reader import RunFile
+
+HDF5_SIGNATURE = b"\x89HDF"
+
+
+def is_run_file(given: Any) -> bool:
+    if not isinstance(given, str | os.PathLike):
+        return False
+    path = Path(given)
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        return True
+    try:
+        with path.open("rb") as file:
+            return file.read(4) == HDF5_SIGNATURE
+    except OSError:
+        return False
+
+
+def network_in(run: RunFile) -> Network:
+    header = run.header
+    return replace(parse_net(header.net_text, header.model_name), source=header.source, warnings=header.warnings)
+
+
+def network_of(given: Any, parameters: Mapping[str, float]) -> Network:
+    """The network of a model, or of a run file."""
+    if not is_run_file(given):
+        return load_model(given, parameters)
+    if parameters:
+        raise InputError("A run file's parameters are fixed. To use --set, start from the model.")
+    with RunFile(given) as run:
+        return network_in(run)

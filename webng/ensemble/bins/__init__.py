@@ -1,0 +1,1 @@
+"""Bins, and the space in which they lie."""

@@ -1,0 +1,1 @@
+"""Learning where the bins and the replicas should go."""

@@ -1,0 +1,1 @@
+"""The pilot, which chooses the settings that were left open."""

@@ -1,0 +1,205 @@
+"""Solving the master equation, on caps that grow until they do not matter."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from webng import chains
+from webng.analysis.markov.phenotypes import MOST_PHENOTYPES, checked_count, describe_phenotypes, steady_order
+from webng.analysis.uncertainty import Estimate
+from webng.arrays import Floats, Integers
+from webng.chains.elimination import indicator, reaching
+from webng.ensemble.plan import Projection
+from webng.errors import InputError
+from webng.master_equation.caps import first_caps
+from webng.master_equation.results import ExactModel, ExactPassage, ExactResult
+from webng.master_equation.space import StateSpace, TooLarge
+from webng.master_equation.transient import arrival_probability
+from webng.model.formulas.evaluate import depends_on_time
+from webng.model.network import Network, Region
+from webng.model.regions.region import contains
+
+NEGLIGIBLE = 1e-9
+NOTICEABLE = 1e-5
+"""Probability at a cap above the first makes it grow, and above the second earns a warning."""
+GROWTH = 1.35
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A solution on one set of caps, whose costly part waits until the caps are final."""
+
+    at_caps: Floats
+    finish: Callable[[list[str]], ExactResult]
+    scale: float = 1.0
+    """What the probability at the caps should be small beside, if the answer is a tiny probability."""
+
+
+def solve(
+    network: Network,
+    caps: Mapping[str, int] | None = None,
+    source: Region | None = None,
+    target: Region | None = None,
+    by: float | None = None,
+    phenotypes: int | None = None,
+) -> ExactResult:
+    if depends_on_time(network):
+        raise InputError("`exact` needs rates that do not depend on time(). Use `webng reach` or `webng simulate`.")
+    absorbing = target if source is None else None
+
+    def attempt(limits: Mapping[str, int]) -> Attempt:
+        space = StateSpace.explore(network, limits, absorbing)
+        if target is not None and by is not None:
+            return _reach(space, target, by)
+        space.check_eliminable()
+        if target is None:
+            return _steady_state(space, network, phenotypes)
+        return _first_passage(space, target) if source is None else _passages(space, source, target)
+
+    limits = dict(caps or first_caps(network, absorbing, by))
+    best = attempt(limits)
+    while caps is None and (tight := best.at_caps > NEGLIGIBLE * best.scale).any():
+        limits = {
+            name: int(GROWTH * cap + 2) if grow else cap
+            for (name, cap), grow in zip(limits.items(), tight, strict=True)
+        }
+        try:
+            best = attempt(limits)
+        except TooLarge:
+            if best.at_caps.max() > 100 * NOTICEABLE:
+                raise
+            break
+    warnings = list(network.warnings)
+    if best.at_caps.sum() > NOTICEABLE * best.scale:
+        name = list(limits)[best.at_caps.argmax()]
+        warnings.append(
+            f"The cap on {name} blocks a share of {best.at_caps.max():.2g} of the probability. Raise it with --max."
+        )
+    return best.finish(warnings)
+
+
+def _recurrent(space: StateSpace) -> tuple[Integers, Floats]:
+    """The states in which the chain ends up, and its steady state over all states."""
+    parts = connected_components(space.rates, connection="strong")[1]
+    starts, ends = space.rates.nonzero()
+    closed = np.setdiff1d(parts, parts[starts[parts[starts] != parts[ends]]])
+    kept = np.flatnonzero(parts == closed[0])
+    if len(closed) > 1 or len(kept) < 2:
+        raise InputError(
+            "The model ends in an absorbing state, or in one of several parts that it cannot leave, so it has "
+            "no steady switching. Give --to REGION alone for the time until then, with --by T for the probability."
+        )
+    rates = space.rates[kept][:, kept]
+    weights = np.zeros(len(parts))
+    weights[kept] = chains.stationary(rates, _likely_state(rates))
+    return kept, weights
+
+
+def _likely_state(rates: chains.Matrix) -> int:
+    """Where a random walk ends, which cannot be among the states of vanishing probability."""
+    state, walk = 0, sparse.csr_array(rates)
+    for draw in np.random.default_rng(0).random(min(20 * rates.shape[0], 30_000)):
+        chances = np.cumsum(walk.data[walk.indptr[state] : walk.indptr[state + 1]])
+        state = walk.indices[walk.indptr[state] + np.searchsorted(chances, draw * chances[-1])]
+    return int(state)
+
+
+def _steady_state(space: StateSpace, network: Network, phenotypes: int | None) -> Attempt:
+    kept, everywhere = _recurrent(space)
+
+    def finish(warnings: list[str]) -> ExactModel:
+        rates, weights = space.rates[kept][:, kept], everywhere[kept]
+        modes = chains.slow_modes(rates, weights, MOST_PHENOTYPES)
+        good = chains.good_counts(modes.rates, per_step=False)
+        count = good[0] if phenotypes is None else checked_count(phenotypes, modes.rates)
+        sets = chains.metastable_sets(modes, weights, count)
+        shares = (sets.of_states == np.arange(count)[:, None]) * weights
+        observed = Projection(list(network.observables.values()), len(network.species)).exactly(space.states[kept])
+        means = shares @ np.hstack([observed, space.states[kept]]) / shares.sum(axis=1, keepdims=True)
+        order = steady_order(means)
+        between = chains.core_rates(rates, weights, [sets.cores[index] for index in order])[0]
+        probabilities = [Estimate.exact(total) for total in shares.sum(axis=1)[order]]
+        names = [*network.observables, *network.species]
+        return ExactModel(
+            timescales=[Estimate.exact(1 / rate) for rate in modes.rates.real[: max(1, count - 1)]],
+            phenotypes=describe_phenotypes(probabilities, means[order], names, len(network.observables)),
+            good_counts=good,
+            rates=between,
+            warnings=warnings,
+            _left_out=None,
+            states=space.states,
+            caps=space.caps,
+            boundary_probability=float(everywhere @ space.blocked.any(axis=1)),
+            stationary_distribution=everywhere,
+        )
+
+    return Attempt(space.at_caps(everywhere), finish)
+
+
+def _passage(
+    space: StateSpace,
+    at_caps: Floats,
+    source: Region | None,
+    target: Region,
+    by: float | None = None,
+    **answers: float,
+) -> Attempt:
+    """An answer that is left out, or infinite, was not reached."""
+    found = {key: Estimate.exact(value) for key, value in answers.items() if np.isfinite(value)}
+    notes = [] if found else ["A region may never be reached within the caps, so there is no finite MFPT."]
+    result = partial(
+        ExactPassage,
+        space.states,
+        space.caps,
+        min(1.0, float(at_caps.sum())),
+        source.text if source else None,
+        target.text,
+        by,
+    )
+    return Attempt(
+        at_caps,
+        lambda warnings: result([*warnings, *notes], **found),
+        min(1.0, 1e4 * answers.get("probability", 1.0)),
+    )
+
+
+def _unreached(space: StateSpace) -> Floats:
+    """With a region out of reach, any cap that blocks may be why."""
+    return space.blocked.any(axis=0).astype(float)
+
+
+def _passages(space: StateSpace, source: Region, target: Region) -> Attempt:
+    """Each MFPT is the steady weight that was last in one region, over its flux into the other."""
+    kept, weights = _recurrent(space)
+    cores = [np.flatnonzero(contains(region, space.states[kept])) for region in (source, target)]
+    if not all(map(len, cores)):
+        return _passage(space, _unreached(space), source, target)
+    rates, labelled = chains.core_rates(space.rates[kept][:, kept], weights[kept], cores)
+    at_caps = (labelled @ space.blocked[kept] / labelled.sum(axis=1, keepdims=True)).max(axis=0)
+    return _passage(space, at_caps, source, target, mfpt_forward=1 / rates[0, 1], mfpt_backward=1 / rates[1, 0])
+
+
+def _first_passage(space: StateSpace, target: Region) -> Attempt:
+    """The MFPT is the sum of the mean times spent in each state before arrival."""
+    arrived = contains(target, space.states)
+    if not arrived.any():
+        return _passage(space, _unreached(space), None, target)
+    if not reaching(space.rates, arrived).all():
+        return _passage(space, np.zeros(len(space.caps)), None, target)
+    times = chains.Leaky(space.rates, ~arrived).occupied(indicator(len(arrived), space.initial).astype(float))
+    at_caps = space.at_caps(times) if times.any() else np.zeros(len(space.caps))
+    return _passage(space, at_caps, None, target, mfpt_forward=times.sum())
+
+
+def _reach(space: StateSpace, target: Region, by: float) -> Attempt:
+    arrived = contains(target, space.states)
+    if not arrived.any():
+        return _passage(space, _unreached(space), None, target, by, probability=0.0)
+    probability, at_caps = arrival_probability(space, arrived, by)
+    return _passage(space, at_caps, None, target, by, probability=probability)

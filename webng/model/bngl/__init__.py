@@ -1,0 +1,1 @@
+"""BNGL and PySB models, and BioNetGen's programs."""

@@ -1,0 +1,1 @@
+"""Rate laws and other formulas: parsing, meaning and evaluation."""

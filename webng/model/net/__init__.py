@@ -1,0 +1,1 @@
+"""BioNetGen's .net format, in which run files keep their network."""

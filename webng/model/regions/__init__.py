@@ -1,0 +1,1 @@
+"""Regions of states, as users write them."""

@@ -1,0 +1,1 @@
+"""Executors: threads or MPI ranks."""
