@@ -2,51 +2,81 @@
 
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from webng.ensemble.records import MEASURE, Bundle, Segments, Summary
 from webng.store.header import Header
+from webng.store.layout import COLUMNS
 from webng.store.reader import RunFile
 from webng.store.writer import RunWriter
 
-REPLICAS, ITERATIONS, BINS, ENSEMBLES = 30_000, 334, 300, 8
+REPLICAS, BATCH, BATCHES, ENSEMBLES = 5_000, 100, 20, 8
+CHECKPOINT_BYTES = 10**7
+BINNED = ("weight", "start_bin", "bin", "ensemble")
 
 
 def synthetic(rng: np.random.Generator) -> Segments:
-    """Rows sorted by ensemble and start bin, most with their bin's weight, as resampling leaves them."""
-    cell = np.sort(rng.integers(0, ENSEMBLES * BINS, REPLICAS))
-    ensemble, start_bin = np.divmod(cell, BINS)
-    weight = np.exp(-30 * rng.random(ENSEMBLES * BINS))[cell]
-    weight *= np.where(rng.random(REPLICAS) < 0.1, rng.random(REPLICAS), 1)
-    parent = ensemble * (REPLICAS // ENSEMBLES) + rng.integers(0, REPLICAS // ENSEMBLES, REPLICAS)
-    end_bin = np.where(rng.random(REPLICAS) < 0.3, start_bin, rng.integers(0, BINS, REPLICAS))
-    zeros = np.zeros(REPLICAS, np.uint8)
-    counts = rng.poisson([16, 16, 4, 4, 0.5, 0.5], (REPLICAS, 6)).astype(np.float32)
-    return Segments(weight, parent, start_bin, end_bin, ensemble, zeros, zeros, np.ones(REPLICAS), counts)
+    """A batch of iterations, sorted by sub-ensemble and start bin, with equal weights in runs of 2 to 20 rows."""
+    count = REPLICAS * BATCH
+    row = np.arange(count) % REPLICAS
+    ensemble, place = np.divmod(row, REPLICAS // ENSEMBLES)
+    run = np.repeat(np.arange(count), rng.integers(2, 21, count))[:count]
+    start_bin = run - run[np.arange(count) - place]
+    arrived = rng.random(count) < 0.002
+    columns = {
+        "weight": np.exp(-30 * rng.random(count))[run],
+        "parent": np.clip(row + rng.integers(-20, 21, count), 0, REPLICAS - 1),
+        "start_bin": start_bin,
+        "bin": np.maximum(0, start_bin + rng.integers(-2, 3, count)),
+        "ensemble": ensemble,
+        "label": start_bin > 30,
+        "flags": arrived,
+        "duration": np.where(arrived, rng.random(count), 1.0),
+        "coordinates": rng.poisson(np.column_stack([1 + start_bin, np.maximum(1, 60 - start_bin)])),
+    }
+    return Segments(**{name: values.astype(COLUMNS[name], order="F") for name, values in columns.items()})
 
 
 def main(path: Path) -> None:
     rng = np.random.default_rng(1)
-    samples = [synthetic(rng) for _ in range(7)]
-    header = Header("synthetic", "", "", (), (), tuple("abcdef"), "run", "", {})
-    summary = Summary(MEASURE, 0, BINS, 1.0, REPLICAS, 1.0, REPLICAS, 0)
-    total = REPLICAS * ITERATIONS
-    with RunWriter.create(path, header) as writer:
-        process, thread = time.process_time(), time.thread_time()
-        for iteration in range(ITERATIONS):
-            writer.append(summary, samples[iteration % len(samples)])
+    samples = [synthetic(rng) for _ in range(3)]
+    header = Header("synthetic", "", "", (), (), ("a", "b"), "run", "", {})
+    summaries = [Summary(MEASURE, 0, 100, 1.0, REPLICAS, 1.0, REPLICAS, 0)] * BATCH
+    checkpoint = Bundle({}, {"sums": rng.random(CHECKPOINT_BYTES // 8)})
+
+    def write() -> None:
+        for batch in range(BATCHES):
+            writer.extend(summaries, samples[batch % len(samples)])
         writer.commit(Bundle({}, {}))
-        process, thread = time.process_time() - process, time.thread_time() - thread
-    began = time.process_time()
+
+    def read(columns: tuple[str, ...]) -> None:
+        for batch in range(BATCHES):
+            run.rows(columns, batch * BATCH, (batch + 1) * BATCH)
+
+    def report(name: str, seconds: float) -> None:
+        print(f"| {name} | {seconds / (REPLICAS * BATCH * BATCHES) * 1e9:.0f} ns a segment |")
+
+    with RunWriter.create(path, header) as writer:
+        own = time.thread_time()
+        writing = cpu_time(write)
+        own = time.thread_time() - own
+        print(f"| On disk | {path.stat().st_size / (REPLICAS * BATCH * BATCHES):.1f} bytes a segment |")
+        report("Writing, in all", writing)
+        report("Writing, on the sampler's thread", own)
+        writer.commit(checkpoint)
+        print(f"| Saving a checkpoint of 10 MB | {cpu_time(lambda: writer.commit(checkpoint)) * 1e3:.0f} ms |")
     with RunFile(path) as run:
-        for _ in run.stream(("weight", "start_bin", "bin", "ensemble"), 0, ITERATIONS):
-            pass
-    print(f"| On disk | {path.stat().st_size / total:.0f} bytes a segment |")
-    print(f"| Writing, in all | {process / total * 1e6:.2f} µs a segment |")
-    print(f"| Writing, on the sampler's thread | {thread / total * 1e6:.2f} µs a segment |")
-    print(f"| Reading four columns of them all | {time.process_time() - began:.1f} s |")
+        report("Reading weights, both bins and sub-ensembles", cpu_time(lambda: read(BINNED)))
+        report("Reading every column", cpu_time(lambda: read(tuple(COLUMNS))))
+
+
+def cpu_time(job: Callable[[], None]) -> float:
+    began = time.process_time()
+    job()
+    return time.process_time() - began
 
 
 if __name__ == "__main__":

@@ -66,6 +66,16 @@ def extend(writer, count, sizes=SIZES, commit=True):
         writer.commit(bundle(writer.iterations))
 
 
+def in_bulk(start, stop, sizes=SIZES):
+    """The arguments of `RunWriter.extend` for these iterations."""
+    summaries, parts = zip(*(iteration(number, sizes) for number in range(start, stop)), strict=True)
+    columns = {
+        column: np.concatenate([getattr(part, column) for part in parts]).astype(kind, order="F")
+        for column, kind in COLUMNS.items()
+    }
+    return summaries, Segments(**columns)
+
+
 def assert_same(got, expected):
     assert got.values == expected.values
     assert list(got.arrays) == list(expected.arrays)

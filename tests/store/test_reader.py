@@ -8,6 +8,7 @@ import pytest
 from tests.store.made_up import HEADER, check, extend, iteration
 from webng.errors import InputError
 from webng.store import reader
+from webng.store.layout import COLUMNS, FORMAT_VERSION
 from webng.store.reader import RunFile
 from webng.store.writer import RunWriter
 
@@ -19,6 +20,11 @@ def path(tmp_path):
     with RunWriter.create(tmp_path / "run.h5", HEADER) as writer:
         extend(writer, 2, SMALL)
     return writer.path
+
+
+def version(path):
+    with h5py.File(path, "r") as file:
+        return file.attrs["format_version"]
 
 
 def assert_refused(path, message):
@@ -47,6 +53,11 @@ def test_any_range_streams_whatever_the_blocks(tmp_path, monkeypatch):
             for number, got in zip(range(start, stop), run.stream(("parent",), start, stop), strict=True):
                 np.testing.assert_array_equal(got["parent"], iteration(number)[1].parent, strict=True)
                 np.testing.assert_array_equal(run.read("parent", number), got["parent"], strict=True)
+        got = run.rows(COLUMNS, 6, 15)
+        for column, kind in COLUMNS.items():
+            expected = np.concatenate([getattr(iteration(number)[1], column) for number in range(6, 15)])
+            np.testing.assert_array_equal(got[column], expected.astype(kind), strict=True)
+        assert run.rows(["coordinates"], 4, 4)["coordinates"].shape == (0, 3)
         for outside in (-1, 17):
             with pytest.raises(IndexError):
                 run.read("weight", outside)
@@ -70,7 +81,9 @@ def test_a_file_of_format_1_opens_and_carries_on(tmp_path):
         assert writer.read("weight", 1).sum() == pytest.approx(1, abs=1e-12)
         assert writer.bin_set(1).arrays["states"].shape == (950, 11)
         assert writer.checkpoint().values == {"number": 2, "limit": np.inf}
+        assert version(path) == 1
         extend(writer, 1, SMALL)
+    assert version(path) == 2
     with RunFile(path) as run:
         assert run.read("coordinates", 2).shape == (40, 3)
 
@@ -89,7 +102,7 @@ def test_missing_and_foreign_files(tmp_path):
 
 def test_a_newer_file(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = FORMAT_VERSION + 1
     assert_refused(path, "Upgrade webng")
 
 

@@ -1,6 +1,7 @@
 import errno
 import fcntl
 import os
+import pickle
 import shutil
 import subprocess
 from dataclasses import replace
@@ -9,12 +10,13 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.store.made_up import HEADER, assert_same, bundle, check, extend, iteration
+from tests.store.made_up import HEADER, assert_same, bundle, check, extend, in_bulk, iteration
 from webng.ensemble.records import Bundle
 from webng.errors import InputError, WebngError
+from webng.store import column
+from webng.store.column import Column
 from webng.store.layout import CHUNK_ROWS
 from webng.store.reader import RunFile
-from webng.store.sink import Column
 from webng.store.writer import RunWriter, check_free
 
 
@@ -63,6 +65,41 @@ def test_iterations_that_end_on_a_chunk(path, writer, sizes):
             assert check(again, sizes=sizes) == count
     with RunFile(path) as run:
         assert check(run, sizes=sizes) == 3
+
+
+def map_elsewhere(function, items):
+    function, items = pickle.loads(pickle.dumps((function, items)))
+    return [function(item) for item in items]
+
+
+@pytest.mark.parametrize("compress_all", [None, map_elsewhere])
+def test_many_iterations_at_once(path, monkeypatch, compress_all):
+    monkeypatch.setattr(column, "RECENT_BYTES", 8 * CHUNK_ROWS)
+    with RunWriter.create(path, HEADER) as writer:
+        writer.compress_all = compress_all
+        for start, stop in ((0, 2), (2, 32), (32, 33), (33, 44)):
+            for number in range(start, stop):
+                writer.add_bin_set(bundle(number))
+            writer.extend(*in_bulk(start, stop))
+            if stop == 32:
+                writer.commit(bundle(stop))
+        assert check(writer, committed=32) == 44
+        writer.commit(bundle(44))
+    with RunFile(path) as run, h5py.File(path, "r") as file:
+        assert check(run) == 44
+        for name, expected in vars(in_bulk(0, 44)[1]).items():
+            np.testing.assert_array_equal(file["segments"][name], expected, strict=True)
+
+
+def test_a_shared_compression_that_fails_commits_nothing(path, writer):
+    extend(writer, 2)
+    writer.compress_all = lambda function, items: map(function, items[1:])
+    with pytest.raises(ValueError, match="compress_all gave"):
+        writer.extend(*in_bulk(2, 16))
+    with pytest.raises(WebngError, match="intact"):
+        writer.commit(bundle(16))
+    with RunFile(path) as run:
+        assert check(run) == 2
 
 
 def test_bundles_come_back_exactly(path, writer):
@@ -158,14 +195,14 @@ def test_without_locks_the_later_writer_wins(path, monkeypatch):
 
 
 def test_an_append_cut_short_is_never_committed(path, writer, monkeypatch):
-    def interrupt(self, values):
+    def interrupt(self, values, keep):
         if values.ndim == 2:
             raise KeyboardInterrupt
-        append(self, values)
+        return take(self, values, keep)
 
     extend(writer, 2)
-    append = Column.append
-    monkeypatch.setattr(Column, "append", interrupt)
+    take = Column.take
+    monkeypatch.setattr(Column, "take", interrupt)
     with pytest.raises(KeyboardInterrupt):
         writer.append(*iteration(2))
     with pytest.raises(WebngError, match="intact"):

@@ -16,16 +16,17 @@ CONTENTS = "bundle.json"
 
 
 def pack(bundle: Bundle) -> NDArray[np.uint8]:
+    """Not compressed: a file holds only one checkpoint, and the dataset of the bin sets has its own filter."""
     types = {name: array.dtype.str for name, array in bundle.arrays.items()}
     contents = json.dumps({"values": bundle.values, "types": types}, default=to_plain)
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_STORED) as archive:
         with archive.open(CONTENTS, "w") as member:
             member.write(contents.encode())
         for name, array in bundle.arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, _narrow(array), allow_pickle=False)
-    return np.frombuffer(buffer.getvalue(), np.uint8)
+    return np.frombuffer(buffer.getbuffer(), np.uint8)
 
 
 def unpack(packed: NDArray[np.uint8]) -> Bundle:
@@ -43,7 +44,7 @@ def to_plain(value: Any) -> Any:
 
 
 def _narrow(array: NDArray[Any]) -> NDArray[Any]:
-    """Counts in the smallest type that holds them, which leaves far less to compress."""
+    """Counts in the smallest type that holds them, which leaves far less to write."""
     if array.dtype.kind not in "iu" or array.size == 0 or array.min() < 0:
         return array
     return array.astype(np.min_scalar_type(array.max()), copy=False)

@@ -19,7 +19,7 @@ from webng.store.header import Header, installed_versions
 from webng.store.journal import BLOCK_SIZE, Control
 
 FORMAT = "webng run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LIBVER = ("v108", "v108")
 """HDF5 1.8's structures have checksums, but not yet the "in use" mark that a kill would leave set."""
 
@@ -52,7 +52,7 @@ BIN_DATA = "bin_sets/data"
 BIN_SIZES = "bin_sets/size"
 CHECKPOINT = "checkpoint"
 APPENDED = (*SEGMENTS.values(), ITERATIONS, BIN_DATA, BIN_SIZES)
-CHUNK_ROWS = 2**15
+CHUNK_ROWS = 2**16
 
 _TEXTS = ("model_name", "source", "net_text", "mode", "command")
 _LISTS = ("species", "observables", "coordinates", "warnings")
@@ -73,7 +73,7 @@ def empty_file(header: Header, bin_sets: Sequence[NDArray[np.uint8]], checkpoint
         _create_appendable(file, ITERATIONS, SUMMARY, 1024)
         _create_appendable(file, BIN_DATA, "u1", 2**16)
         _create_appendable(file, BIN_SIZES, "<i8", 1024)
-        file.create_dataset(CHECKPOINT, (0,), "u1", maxshape=(None,), chunks=(2**14,))
+        file.create_dataset(CHECKPOINT, (0,), "u1", maxshape=(None,), chunks=(2**15,))
         first: dict[str, Any] = {
             BIN_DATA: np.concatenate([checkpoint[:0], *bin_sets]),
             BIN_SIZES: list(map(len, bin_sets)),
@@ -94,7 +94,7 @@ def _create_appendable(file: h5py.File, name: str, kind: Any, rows: int, width: 
         kind,
         maxshape=(None,) * (1 + len(width)),
         chunks=(rows, *ones),
-        shuffle=True,
+        shuffle=np.dtype(kind) != np.float64,  # equal weights and durations repeat as wholes,
         compression="gzip",
         compression_opts=1,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import weakref
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -18,14 +18,14 @@ from webng.ensemble.records import Bundle
 from webng.store import bundles, layout
 from webng.store.source import Source, damaged
 
-BLOCK_BYTES = 2**23
+BLOCK_BYTES = 2**24
 
 
 class RunFile:
     """A run as of its last commit; later commits by a writer do not show.
 
-    Iterations count from 0. Integer columns come back as int64, whatever their type on disk, so that
-    arithmetic on them cannot overflow.
+    Iterations count from 0. `read` and `stream` give integer columns as int64, whatever their type on disk,
+    so that arithmetic on them cannot overflow.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -75,10 +75,22 @@ class RunFile:
             raise IndexError(f"iteration {iteration} of a run that has {self.iterations}")
         return self._column(column, iteration, iteration + 1)
 
-    def stream(self, columns: tuple[str, ...], start: int, stop: int) -> Iterator[Mapping[str, NDArray[Any]]]:
-        """The named fields of `Segments` for iterations start to stop - 1, one iteration at a time."""
+    def rows(self, columns: Iterable[str], start: int, stop: int) -> dict[str, NDArray[Any]]:
+        """The named fields of `Segments` for iterations start to stop - 1, end to end, in their stored types.
+
+        `coordinates` is in Fortran order.
+        """
+        self._check_range(start, stop)
+        first, last = self._row_starts[start], self._row_starts[max(start, stop)]
+        return {column: self._rows(layout.SEGMENTS[column], first, last) for column in columns}
+
+    def _check_range(self, start: int, stop: int) -> None:
         if start < 0 or stop > self.iterations:
             raise IndexError(f"iterations {start} to {stop - 1} of a run that has {self.iterations}")
+
+    def stream(self, columns: tuple[str, ...], start: int, stop: int) -> Iterator[Mapping[str, NDArray[Any]]]:
+        """The named fields of `Segments` for iterations start to stop - 1, one iteration at a time."""
+        self._check_range(start, stop)
         width = 8 * len(columns) + 4 * len(self.header.coordinates) * ("coordinates" in columns)
         block_rows = max(layout.CHUNK_ROWS, BLOCK_BYTES // max(width, 8))
         starts = self._row_starts
@@ -101,7 +113,7 @@ class RunFile:
 
     def _column(self, column: str, start: int, stop: int) -> NDArray[Any]:
         values = self._rows(layout.SEGMENTS[column], self._row_starts[start], self._row_starts[stop])
-        return values.astype(np.int64) if values.dtype.kind in "iu" else values
+        return values.astype(np.int64) if values.dtype.kind in "iu" else np.ascontiguousarray(values)
 
     def _rows(self, name: str, start: int, stop: int) -> NDArray[Any]:
         return self._source.rows(name, start, stop)

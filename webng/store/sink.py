@@ -7,70 +7,27 @@ thread only, out of the middle of HDF5.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from isal import isal_zlib
 from numpy.typing import NDArray
 
 from webng.errors import InputError
-from webng.store import layout
+from webng.store import codec, layout
+from webng.store.column import Column
 from webng.store.journal import Control, Transaction
 from webng.store.source import CHUNK_CACHE
 
-MAX_WAITING = 128
-"""Chunks that may wait for the thread before `append` waits too."""
+CompressAll = Callable[[Callable[[codec.Chunk], bytes], list[codec.Chunk]], Iterable[bytes]]
 
-
-class Column:
-    """A dataset that grows by whole chunks; the last, unfinished one is kept in memory."""
-
-    def __init__(self, dataset: h5py.Dataset, submit: Callable[..., Future[Any]]) -> None:
-        self._dataset = dataset
-        self._submit = submit
-        self._start, self._filled = divmod(len(dataset), dataset.chunks[0])
-        self._start *= dataset.chunks[0]
-        self._tail = np.zeros((dataset.chunks[0], *dataset.shape[1:]), dataset.dtype)
-        self._tail[: self._filled] = dataset[self._start :]
-
-    def append(self, values: NDArray[Any]) -> None:
-        while len(values):
-            count = min(len(values), len(self._tail) - self._filled)
-            self._tail[self._filled : self._filled + count] = values[:count]
-            self._filled += count
-            values = values[count:]
-            if self._filled == len(self._tail):
-                self._submit(self._write, self._tail, self._start, self._filled)
-                self._start += self._filled
-                self._tail, self._filled = np.zeros(self._tail.shape, self._tail.dtype), 0
-
-    def flush(self) -> None:
-        self._submit(self._write, self._tail, self._start, self._filled)
-
-    def _write(self, chunk: NDArray[Any], start: int, count: int) -> None:
-        if start + count == len(self._dataset):
-            return
-        self._dataset.resize(start + count, axis=0)
-        for index in np.ndindex(chunk.shape[1:]):
-            self._dataset.id.write_direct_chunk((start, *index), _compress(chunk[:, *index]))
-
-    def rows(self, start: int, stop: int) -> NDArray[Any]:
-        recent = self._tail[max(0, start - self._start) : max(0, stop - self._start)]
-        if start >= self._start:
-            return recent.copy()
-        written = self._submit(self._dataset.__getitem__, slice(start, min(stop, self._start))).result()
-        return np.concatenate([written, recent]) if len(recent) else written
-
-
-def _compress(values: NDArray[Any]) -> bytes:
-    """HDF5's shuffle and gzip filters, done here: ISA-L is five times as fast, and lets other threads run."""
-    planes = np.ascontiguousarray(values).view(np.uint8).reshape(len(values), -1).T
-    return isal_zlib.compress(np.ascontiguousarray(planes).data, 1)
+MAX_WAITING = 2 * len(layout.APPENDED)
+"""Jobs that may wait for the thread before `append` waits too. An append makes at most one for each dataset."""
 
 
 class Sink:
@@ -110,6 +67,21 @@ class Sink:
             self._waiting[0].result()
             self._waiting.popleft()
 
+    def append(
+        self, rows: Mapping[str, NDArray[Any]], keep: bool = False, compress_all: CompressAll | None = None
+    ) -> None:
+        """Add rows to the named datasets. They are copied unless `keep`."""
+        taken = {name: self.columns[name].take(values, keep) for name, values in rows.items()}
+        chunks = [chunk for some in taken.values() for chunk in some]
+        ready: Iterator[codec.Chunk | bytes] = iter(chunks)
+        if compress_all is not None and chunks:
+            stored = [bytes(result) for result in compress_all(codec.compress, chunks)]
+            if len(stored) != len(chunks):
+                raise ValueError(f"compress_all gave {len(stored)} results for {len(chunks)} chunks")
+            ready = iter(stored)
+        for name, some in taken.items():
+            self.columns[name].write(list(islice(ready, len(some))))
+
     def check(self) -> None:
         self._disk.check()
 
@@ -124,6 +96,8 @@ class Sink:
         dataset = self._file[layout.CHECKPOINT]
         dataset.resize(checkpoint.shape)
         dataset[:] = checkpoint
+        if self._file.attrs["format_version"] != layout.FORMAT_VERSION:
+            self._file.attrs.modify("format_version", layout.FORMAT_VERSION)
         self._file.flush()
         self._disk.commit()
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from webng.errors import InputError
 from webng.store import layout
+from webng.store.chunks import ChunkReader
 from webng.store.journal import CommittedView
 
 T = TypeVar("T")
@@ -33,7 +34,7 @@ class Source:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file: h5py.File | None = None
-        self._datasets: dict[str, h5py.Dataset] = {}
+        self._datasets: dict[str, ChunkReader] = {}
         try:
             if not stat.S_ISREG(path.stat().st_mode):
                 raise InputError(f"{path} is not a file. Give the path of a run file, such as model.h5.")
@@ -73,8 +74,8 @@ class Source:
     def rows(self, name: str, start: int, stop: int) -> NDArray[Any]:
         def read(file: h5py.File) -> NDArray[Any]:
             if name not in self._datasets:
-                self._datasets[name] = layout.dataset(file, name)
-            return self._datasets[name][start:stop]
+                self._datasets[name] = ChunkReader(layout.dataset(file, name))
+            return self._datasets[name].rows(start, stop)
 
         return self.consistently(read)
 

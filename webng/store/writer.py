@@ -7,8 +7,9 @@ import os
 import shlex
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,11 @@ from webng.store.header import Header
 from webng.store.journal import Superseded
 from webng.store.lock import WriterLock, beside
 from webng.store.reader import RunFile
-from webng.store.sink import Sink
+from webng.store.sink import CompressAll, Sink
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+_summary_fields = attrgetter(*layout.SUMMARY.names or ())
 
 
 def check_free(path: str | os.PathLike[str], force: bool = False) -> None:
@@ -75,6 +78,9 @@ class Draft:
 class RunWriter(RunFile):
     """A run file that grows. It reads back all that it was given, but keeps only what was committed."""
 
+    compress_all: CompressAll | None = None
+    """A `map` that shares out the compression, called within `extend`. With None, the store's thread does it."""
+
     def __init__(self, path: Path, lock: WriterLock) -> None:
         """Take over the lock. Use `create` or `reopen`."""
         with ExitStack() as opened:
@@ -120,26 +126,36 @@ class RunWriter(RunFile):
 
     def append(self, summary: Summary, segments: Segments) -> None:
         """Add an iteration. The arrays are copied."""
+        self._add([summary], segments, keep=False, compress_all=None)
+
+    def extend(self, summaries: Sequence[Summary], segments: Segments) -> None:
+        """Add many iterations, whose rows are end to end. The arrays are kept, and must never change again."""
+        self._add(summaries, segments, keep=True, compress_all=self.compress_all)
+
+    def _add(
+        self, summaries: Sequence[Summary], segments: Segments, keep: bool, compress_all: CompressAll | None
+    ) -> None:
+        table = np.array(list(map(_summary_fields, summaries)), layout.SUMMARY)
+        ends = self._row_starts[-1] + np.cumsum(table["segments"])
+        count = int(table["segments"].sum())
         for column in layout.COLUMNS:
-            shape = (summary.segments, len(self.header.coordinates))[: 2 if column == "coordinates" else 1]
+            shape = (count, len(self.header.coordinates))[: 2 if column == "coordinates" else 1]
             if getattr(segments, column).shape != shape:
                 raise ValueError(f"{column} has the shape {getattr(segments, column).shape}, not {shape}")
-        row = np.array([tuple(getattr(summary, name) for name in layout.SUMMARY.names or ())], layout.SUMMARY)
+        rows = {name: getattr(segments, column) for column, name in layout.SEGMENTS.items()}
         with self._changing():
-            for column, name in layout.SEGMENTS.items():
-                self._sink.columns[name].append(getattr(segments, column))
-            self._sink.columns[layout.ITERATIONS].append(row)
-            if self.iterations == len(self._summaries):
-                self._summaries = np.concatenate([self._summaries, np.zeros(self.iterations + 1, row.dtype)])
-            self._summaries[self.iterations] = row[0]
-            self._row_starts.append(self._row_starts[-1] + int(summary.segments))
+            self._sink.append(rows | {layout.ITERATIONS: table}, keep, compress_all)
+            total = self.iterations + len(table)
+            if total > len(self._summaries):
+                self._summaries = np.concatenate([self._summaries, np.zeros(total, table.dtype)])
+            self._summaries[self.iterations : total] = table
+            self._row_starts += ends.tolist()
 
     def add_bin_set(self, bins: Bundle) -> int:
         """Keep a set of bins, and return its index."""
         packed = bundles.pack(bins)
         with self._changing():
-            self._sink.columns[layout.BIN_DATA].append(packed)
-            self._sink.columns[layout.BIN_SIZES].append(np.array([len(packed)]))
+            self._sink.append({layout.BIN_DATA: packed, layout.BIN_SIZES: np.array([len(packed)])})
             self._bin_starts.append(self._bin_starts[-1] + len(packed))
         return len(self._bin_starts) - 2
 
