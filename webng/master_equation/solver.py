@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -13,17 +13,18 @@ from scipy.sparse.csgraph import connected_components
 from webng import chains
 from webng.analysis.markov.phenotypes import MOST_PHENOTYPES, checked_count, describe_phenotypes, steady_order
 from webng.analysis.uncertainty import Estimate
-from webng.arrays import Floats, Integers
+from webng.arrays import Booleans, Floats, Integers
 from webng.chains.elimination import indicator, reaching
 from webng.ensemble.plan import Projection
 from webng.errors import InputError
 from webng.master_equation.caps import first_caps
+from webng.master_equation.reduction import upstream_of
 from webng.master_equation.results import ExactModel, ExactPassage, ExactResult
 from webng.master_equation.space import StateSpace, TooLarge
 from webng.master_equation.transient import arrival_probability
 from webng.model.formulas.evaluate import depends_on_time
 from webng.model.network import Network, Region
-from webng.model.regions.region import contains
+from webng.model.regions.region import contains, parse_coordinate
 
 NEGLIGIBLE = 1e-9
 NOTICEABLE = 1e-5
@@ -39,6 +40,13 @@ class Attempt:
     finish: Callable[[list[str]], ExactResult]
     scale: float = 1.0
     """What the probability at the caps should be small beside, if the answer is a tiny probability."""
+    refine: Callable[[], Floats] | None = None
+    """A costlier and stricter measure of `at_caps`."""
+
+    def tight(self) -> Booleans:
+        """The caps that should grow."""
+        tight = self.at_caps > NEGLIGIBLE * self.scale
+        return tight if tight.any() or self.refine is None else self.refine() > 100 * NEGLIGIBLE
 
 
 def solve(
@@ -52,6 +60,9 @@ def solve(
     if depends_on_time(network):
         raise InputError("`exact` needs rates that do not depend on time(). Use `webng reach` or `webng simulate`.")
     absorbing = target if source is None else None
+    if target is not None:
+        regions = [region.condition for region in (source, target) if region]
+        network = upstream_of(network, [*regions, *(parse_coordinate(name, network) for name in caps or ())])
 
     def attempt(limits: Mapping[str, int]) -> Attempt:
         space = StateSpace.explore(network, limits, absorbing)
@@ -64,7 +75,7 @@ def solve(
 
     limits = dict(caps or first_caps(network, absorbing, by))
     best = attempt(limits)
-    while caps is None and (tight := best.at_caps > NEGLIGIBLE * best.scale).any():
+    while caps is None and (tight := best.tight()).any():
         limits = {
             name: int(GROWTH * cap + 2) if grow else cap
             for (name, cap), grow in zip(limits.items(), tight, strict=True)
@@ -112,10 +123,21 @@ def _likely_state(rates: chains.Matrix) -> int:
 
 def _steady_state(space: StateSpace, network: Network, phenotypes: int | None) -> Attempt:
     kept, everywhere = _recurrent(space)
+    rates, weights = space.rates[kept][:, kept], everywhere[kept]
+
+    @cache
+    def spectrum() -> chains.Modes:
+        return chains.slow_modes(rates, weights, MOST_PHENOTYPES)
+
+    def in_modes() -> Floats:
+        """A mode φ lives where π|φ|² does, which for a switch is the rarer phenotype, however rare."""
+        modes = spectrum()
+        count = max(2, phenotypes or 0, *chains.good_counts(modes.rates, per_step=False))
+        shares = weights[:, None] * np.abs(modes.vectors[:, : count - 1]) ** 2
+        return (space.blocked[kept].T @ shares / shares.sum(axis=0)).max(axis=1)
 
     def finish(warnings: list[str]) -> ExactModel:
-        rates, weights = space.rates[kept][:, kept], everywhere[kept]
-        modes = chains.slow_modes(rates, weights, MOST_PHENOTYPES)
+        modes = spectrum()
         good = chains.good_counts(modes.rates, per_step=False)
         count = good[0] if phenotypes is None else checked_count(phenotypes, modes.rates)
         sets = chains.metastable_sets(modes, weights, count)
@@ -139,7 +161,8 @@ def _steady_state(space: StateSpace, network: Network, phenotypes: int | None) -
             stationary_distribution=everywhere,
         )
 
-    return Attempt(space.at_caps(everywhere), finish)
+    at_caps = space.at_caps(everywhere)
+    return Attempt(at_caps, finish, refine=lambda: np.maximum(at_caps, in_modes()))
 
 
 def _passage(
