@@ -133,7 +133,9 @@ def _steady_state(space: StateSpace, network: Network, phenotypes: int | None) -
         """A mode φ lives where π|φ|² does, which for a switch is the rarer phenotype, however rare."""
         modes = spectrum()
         count = max(2, phenotypes or 0, *chains.good_counts(modes.rates, per_step=False))
-        shares = weights[:, None] * np.abs(modes.vectors[:, : count - 1]) ** 2
+        sizes = np.abs(modes.vectors[:, : count - 1]) ** 2
+        sizes[sizes < 1e-12 * sizes.max(axis=0)] = 0  # rounding in a likely basin would outweigh a rare one
+        shares = weights[:, None] * sizes
         return (space.blocked[kept].T @ shares / shares.sum(axis=0)).max(axis=1)
 
     def finish(warnings: list[str]) -> ExactModel:
