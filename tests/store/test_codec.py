@@ -19,12 +19,12 @@ def test_any_mix_of_constant_planes_is_an_ordinary_zlib_stream(kind, shuffle, ro
         stored = compress(Chunk(values, shuffle))
         assert zlib.decompress(stored) == (table.T if shuffle else table).tobytes()
         out = np.ones(rows - rows // 3, kind)
-        decompress(stored + bytes(9), shuffle, rows, rows // 3, out)
-        assert out.tobytes() == values[rows // 3 :].tobytes()
+        assert decompress(stored + bytes(9), shuffle, rows, out) == len(stored)
+        assert out.tobytes() == values[: len(out)].tobytes()
 
 
 def test_a_stream_of_another_length_or_checksum_is_refused():
     stored, out = compress(Chunk(np.arange(100), True)), np.empty(50, np.int64)
     for data, rows in ((stored, 99), (stored, 101), (stored[:-1], 100), (stored[:-1] + b"?", 100)):
         with pytest.raises(Exception, match=r"wrong length|checksum"):
-            decompress(data, True, rows, 0, out)
+            decompress(data, True, rows, out)

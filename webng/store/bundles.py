@@ -13,10 +13,17 @@ from numpy.typing import NDArray
 from webng.ensemble.records import Bundle
 
 CONTENTS = "bundle.json"
+PADDING = "padding"
+SMALL = 2**20
+_PADDING_HEADERS = 30 + 46 + 2 * len(PADDING)  # a member's two headers in a ZIP archive
 
 
-def pack(bundle: Bundle) -> NDArray[np.uint8]:
-    """Not compressed: a file holds only one checkpoint, and the dataset of the bin sets has its own filter."""
+def pack(bundle: Bundle, replaces: int = 0) -> NDArray[np.uint8]:
+    """Not compressed: a file holds only one checkpoint, and the dataset of the bin sets has its own filter.
+
+    It is padded to the length of an archive that it `replaces`, unless that was far longer, because the
+    space that a dataset gives up is lost.
+    """
     types = {name: array.dtype.str for name, array in bundle.arrays.items()}
     contents = json.dumps({"values": bundle.values, "types": types}, default=to_plain)
     buffer = io.BytesIO()
@@ -26,6 +33,10 @@ def pack(bundle: Bundle) -> NDArray[np.uint8]:
         for name, array in bundle.arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, _narrow(array), allow_pickle=False)
+    size = len(buffer.getbuffer())
+    if size < replaces <= 2 * size + SMALL:
+        with zipfile.ZipFile(buffer, "a") as archive:
+            archive.writestr(zipfile.ZipInfo(PADDING), bytes(max(0, replaces - size - _PADDING_HEADERS)))
     return np.frombuffer(buffer.getbuffer(), np.uint8)
 
 

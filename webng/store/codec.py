@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from isal import isal_zlib
+from isal.igzip_lib import DECOMP_ZLIB, IgzipDecompressor
 from numpy.typing import NDArray
 
 _HEADER = b"\x78\x01"
@@ -31,11 +32,11 @@ def compress(chunk: Chunk) -> bytes:
     """The bytes that HDF5 stores for the chunk."""
     values = np.ascontiguousarray(chunk.values)
     table = values.view(np.uint8).reshape(len(values), -1)
+    if not chunk.shuffle and (values[0] != values[-1] or any(_varying_bytes(values))):
+        return isal_zlib.compress(table.data, 1)
     varying = _varying_bytes(values)
     if not any(varying):
         return _constant_chunk(table[0].tobytes(), len(values), chunk.shuffle)
-    if not chunk.shuffle:
-        return isal_zlib.compress(table.data, 1)
     planes = [
         _plane(np.ascontiguousarray(table[:, place])) if varies else _constant_plane(table[0, place], len(values))
         for place, varies in enumerate(varying)
@@ -43,22 +44,22 @@ def compress(chunk: Chunk) -> bytes:
     return _joined(planes, len(values))
 
 
-def decompress(stored: bytes, shuffle: bool, rows: int, first: int, out: NDArray[Any]) -> None:
-    """Fill `out`, which is contiguous, from row `first` on of a chunk of `rows` values."""
+def decompress(stored: bytes, shuffle: bool, rows: int, out: NDArray[Any]) -> int:
+    """Fill `out`, which is contiguous, with the first of a chunk's `rows` values. Returns where the stream ends."""
     size = rows * out.itemsize
-    stream = isal_zlib.decompressobj()
+    stream = IgzipDecompressor(DECOMP_ZLIB)
     plain = np.frombuffer(stream.decompress(stored, size + 1), np.uint8)
     if not stream.eof or len(plain) != size:
         raise ValueError("a chunk has the wrong length")
-    wanted = slice(first, first + len(out))
     table = out.view(np.uint8).reshape(len(out), -1)
-    if not shuffle:
-        table[:] = plain.reshape(rows, -1)[wanted]
-        return
-    table[:] = 0
-    for place, plane in enumerate(plain.reshape(-1, rows)[:, wanted]):
-        if plane.max():
-            table[:, place] = plane
+    if shuffle:
+        table[:] = 0
+        for place, plane in enumerate(plain.reshape(-1, rows)[:, : len(out)]):
+            if plane.max():
+                table[:, place] = plane
+    else:
+        table[:] = plain.reshape(rows, -1)[: len(out)]
+    return len(stored) - len(stream.unused_data)
 
 
 def _varying_bytes(values: NDArray[Any]) -> bytes:

@@ -12,8 +12,9 @@ from __future__ import annotations
 import io
 import os
 import struct
-import zlib
 from typing import Any, NamedTuple
+
+from isal.isal_zlib import crc32
 
 BLOCK_SIZE = 512
 PAGE = 4096
@@ -70,7 +71,7 @@ class CommittedView(io.RawIOBase):
             return {}
         journal = bytearray(control.length)
         _read_at(self._fd, memoryview(journal), control.offset)
-        if zlib.crc32(journal) != control.checksum:
+        if crc32(journal) != control.checksum:
             return {}
         entry = _PAGE_NUMBER.size + PAGE
         return {
@@ -93,7 +94,7 @@ class CommittedView(io.RawIOBase):
         target = memoryview(buffer).cast("B")
         _read_at(self._fd, target, self._position)
         self._check_current()  # before HDF5 sees bytes that may be from two commits
-        for number, in_page, in_buffer in _pieces(self._position, len(target)):
+        for number, in_page, in_buffer in _pieces(self._position, len(target) if self._pages else 0):
             if number in self._pages:
                 target[in_buffer] = self._pages[number][in_page]
         self._position += len(target)
@@ -128,6 +129,9 @@ class Transaction(CommittedView):
         if self._error is not None:
             held = len(source)
         for number, in_page, in_buffer in _pieces(self._position, held):
+            if in_page.stop - in_page.start == PAGE:
+                self._pages[number] = bytearray(source[in_buffer])
+                continue
             if number not in self._pages:
                 self._pages[number] = bytearray(os.pread(self._fd, PAGE, number * PAGE).ljust(PAGE, b"\0"))
             self._pages[number][in_page] = source[in_buffer]
@@ -146,9 +150,9 @@ class Transaction(CommittedView):
     def commit(self) -> None:
         self.check()
         self._check_current()
-        journal = b"".join(_PAGE_NUMBER.pack(number) + page for number, page in self._pages.items())
+        journal = b"".join(part for number, page in self._pages.items() for part in (_PAGE_NUMBER.pack(number), page))
         offset = max(self._protected, _whole_pages(self._size))
-        control = Control.fresh()._replace(offset=offset, length=len(journal), checksum=zlib.crc32(journal))
+        control = Control.fresh()._replace(offset=offset, length=len(journal), checksum=crc32(journal))
         _write_at(self._fd, journal, offset)
         os.fsync(self._fd)
         self._protected = offset + len(journal)
@@ -157,8 +161,12 @@ class Transaction(CommittedView):
         self._apply(Control(control.token))
 
     def _apply(self, control: Control) -> None:
-        """Copy the committed pages into place, and drop the journal."""
-        for number, page in sorted(self._pages.items()):
+        """Copy the committed pages into place, and drop the journal.
+
+        The last page goes first. The datasets' lengths are at the front of the file, so plain HDF5, which
+        knows of no journal, learns of new rows only when they are all there.
+        """
+        for number, page in sorted(self._pages.items(), reverse=True):
             skip = BLOCK_SIZE if number == 0 else 0
             _write_at(self._fd, memoryview(page)[skip:], number * PAGE + skip)
         os.fsync(self._fd)

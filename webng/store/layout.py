@@ -11,6 +11,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 from webng.errors import InputError
@@ -20,8 +21,10 @@ from webng.store.journal import BLOCK_SIZE, Control
 
 FORMAT = "webng run"
 FORMAT_VERSION = 2
-LIBVER = ("v108", "v108")
-"""HDF5 1.8's structures have checksums, but not yet the "in use" mark that a kill would leave set."""
+LIBVER = ("v108", "v110")
+"""HDF5 1.8's superblock has a checksum, but not yet the "in use" mark that a kill would leave set."""
+_DATASET_LIBVER = ("v110", "v110")
+"""HDF5 1.10 indexes chunks in an array that only grows. 1.8's tree moves entries, which a reader then misses."""
 
 SUMMARY = np.dtype(
     [
@@ -51,6 +54,7 @@ ITERATIONS = "iterations"
 BIN_DATA = "bin_sets/data"
 BIN_SIZES = "bin_sets/size"
 CHECKPOINT = "checkpoint"
+SEAL = "seal"
 APPENDED = (*SEGMENTS.values(), ITERATIONS, BIN_DATA, BIN_SIZES)
 CHUNK_ROWS = 2**16
 
@@ -63,17 +67,20 @@ _FILTERS = {h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_FL
 def empty_file(header: Header, bin_sets: Sequence[NDArray[np.uint8]], checkpoint: NDArray[np.uint8]) -> bytes:
     """The bytes of a run file that has no iterations yet, with its first bundles already packed."""
     image = io.BytesIO()
-    with h5py.File(image, "w", libver=LIBVER, userblock_size=BLOCK_SIZE) as file:
+    # With no free-space strategy, an address that a reader remembers never comes to hold another chunk.
+    with h5py.File(image, "w", libver=LIBVER, userblock_size=BLOCK_SIZE, fs_strategy="none") as file:
         file.attrs["format"] = np.bytes_(FORMAT)
         file.attrs["format_version"] = FORMAT_VERSION
         _write_header(file.create_group("header"), replace(header, versions=installed_versions()))
+    with h5py.File(image, "r+", libver=_DATASET_LIBVER) as file:
+        _create_appendable(file, ITERATIONS, SUMMARY, 1024)  # first in the file, so the last that a commit updates
         for column, kind in COLUMNS.items():
             width = (len(header.coordinates),) if column == "coordinates" else ()
             _create_appendable(file, SEGMENTS[column], kind, CHUNK_ROWS, width)
-        _create_appendable(file, ITERATIONS, SUMMARY, 1024)
         _create_appendable(file, BIN_DATA, "u1", 2**16)
         _create_appendable(file, BIN_SIZES, "<i8", 1024)
         file.create_dataset(CHECKPOINT, (0,), "u1", maxshape=(None,), chunks=(2**15,))
+        file[CHECKPOINT].attrs[SEAL] = seal(0, len(bin_sets), checkpoint)
         first: dict[str, Any] = {
             BIN_DATA: np.concatenate([checkpoint[:0], *bin_sets]),
             BIN_SIZES: list(map(len, bin_sets)),
@@ -86,13 +93,19 @@ def empty_file(header: Header, bin_sets: Sequence[NDArray[np.uint8]], checkpoint
     return image.getvalue()
 
 
+def seal(iterations: int, bin_sets: int, checkpoint: NDArray[np.uint8]) -> NDArray[np.int64]:
+    """The checkpoint's attribute, which ties it to the rest of its commit."""
+    return np.array([iterations, bin_sets, isal_zlib.crc32(checkpoint.data)], "<i8")
+
+
 def _create_appendable(file: h5py.File, name: str, kind: Any, rows: int, width: tuple[int, ...] = ()) -> None:
     ones = (1,) * len(width)
     file.create_dataset(
         name,
         (0, *width),
         kind,
-        maxshape=(None,) * (1 + len(width)),
+        maxshape=(None, *(max(1, size) for size in width)),
+        fillvalue=np.nan if np.dtype(kind).kind == "f" else None,
         chunks=(rows, *ones),
         shuffle=np.dtype(kind) != np.float64,  # equal weights and durations repeat as wholes,
         compression="gzip",
@@ -126,8 +139,8 @@ def read_header(file: h5py.File) -> Header:
     return Header(**fields)
 
 
-def check_format(file: h5py.File, path: object) -> None:
-    """Refuse an HDF5 file that is another program's, or a later webng's."""
+def check_format(file: h5py.File, path: object) -> int:
+    """The format version. Refuses an HDF5 file that is another program's, or a later webng's."""
     name = file.attrs.get("format")
     if not isinstance(name, bytes) or name != FORMAT.encode():
         raise InputError(
@@ -140,6 +153,7 @@ def check_format(file: h5py.File, path: object) -> None:
             f"{path} was written by a newer webng: it has format version {version}, and this release "
             f"reads up to version {FORMAT_VERSION}. Upgrade webng to open it."
         )
+    return version
 
 
 def dataset(file: h5py.File, name: str) -> h5py.Dataset:

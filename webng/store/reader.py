@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from webng.ensemble.records import Bundle
 from webng.store import bundles, layout
+from webng.store.chunks import ChunkReader
 from webng.store.source import Source, damaged
 
 BLOCK_BYTES = 2**24
@@ -33,8 +34,6 @@ class RunFile:
         self._source = Source(self.path)
         self._close = weakref.finalize(self, self._source.close)  # HDF5 crashes at exit on an open file object
         try:
-            self._source.consistently(lambda file: layout.check_format(file, self.path))
-            self.header = self._source.consistently(layout.read_header)
             self._source.consistently(self._read_contents)
             for name, length in self._lengths().items():
                 self._source.consistently(partial(layout.check_length, name=name, rows=length))
@@ -44,12 +43,15 @@ class RunFile:
 
     def _read_contents(self, file: h5py.File) -> None:
         """Read what fixes the snapshot, which must all come from one commit."""
-        for name in (layout.ITERATIONS, layout.BIN_SIZES, layout.CHECKPOINT):
-            layout.check_length(file, name, 0)
-        self._summaries = layout.dataset(file, layout.ITERATIONS).astype(layout.SUMMARY)[:]
+        self.format_version = layout.check_format(file, self.path)
+        self.header = layout.read_header(file)
+        self._summaries = _whole(file, layout.ITERATIONS).astype(layout.SUMMARY, copy=False)
         self._row_starts = _starts(self._summaries["segments"])
-        self._bin_starts = _starts(layout.dataset(file, layout.BIN_SIZES)[:])
-        self._checkpoint = layout.dataset(file, layout.CHECKPOINT)[:]
+        self._bin_starts = _starts(_whole(file, layout.BIN_SIZES))
+        self._checkpoint = _whole(file, layout.CHECKPOINT)
+        seal = layout.seal(self.iterations, len(self._bin_starts) - 1, self._checkpoint)
+        if not np.array_equal(file[layout.CHECKPOINT].attrs.get(layout.SEAL, seal), seal):
+            raise ValueError("the checkpoint does not belong to the iterations")
 
     def _lengths(self) -> dict[str, int]:
         return dict.fromkeys(layout.SEGMENTS.values(), self._row_starts[-1]) | {
@@ -132,6 +134,12 @@ class RunFile:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _whole(file: h5py.File, name: str) -> NDArray[Any]:
+    layout.check_length(file, name, 0)
+    dataset = layout.dataset(file, name)
+    return ChunkReader(dataset).rows(0, len(dataset))
 
 
 def _starts(sizes: NDArray[Any]) -> list[int]:

@@ -96,6 +96,8 @@ class Sink:
         dataset = self._file[layout.CHECKPOINT]
         dataset.resize(checkpoint.shape)
         dataset[:] = checkpoint
+        counts = len(self._file[layout.ITERATIONS]), len(self._file[layout.BIN_SIZES])
+        dataset.attrs.modify(layout.SEAL, layout.seal(*counts, checkpoint))
         if self._file.attrs["format_version"] != layout.FORMAT_VERSION:
             self._file.attrs.modify("format_version", layout.FORMAT_VERSION)
         self._file.flush()

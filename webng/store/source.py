@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import stat
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,13 +20,23 @@ from webng.store.journal import CommittedView
 T = TypeVar("T")
 
 CHUNK_CACHE = 2**24
+REFETCHES = 2
+"""How often a file that seems damaged is read afresh, in case a network file system served stale pages."""
 
 
 def damaged(path: Path, cause: object) -> InputError:
     return InputError(
-        f"{path} is damaged ({cause}). If it is a copy, copy it again in full; otherwise restore it "
-        "from a backup, or repeat the run."
+        f"{path} is damaged ({cause}). If a job on another machine is writing it, try again. If it is a copy, "
+        "copy it again in full; otherwise restore it from a backup, or repeat the run."
     )
+
+
+def _drop_cached_pages(path: Path, fd: int) -> None:
+    """Opening a file makes NFS check its cache against the server."""
+    with suppress(OSError):
+        os.close(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
+        if hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 class Source:
@@ -49,6 +60,7 @@ class Source:
         """Call `read` on one commit, again if need be."""
         if self._disk.closed:
             raise ValueError(f"{self._path} has been closed")
+        refetches = 0
         while True:
             try:
                 if self._file is None:
@@ -59,7 +71,10 @@ class Source:
                     raise
             except Exception as error:  # h5py reports damage under many types
                 if not self._view.superseded():
-                    raise self._explain(error) from error
+                    if refetches == REFETCHES:
+                        raise self._explain(error) from error
+                    refetches += 1
+                    _drop_cached_pages(self._path, self._disk.fileno())
             self._close_file()
             self._view = CommittedView(self._disk.fileno())
 

@@ -161,10 +161,10 @@ class RunWriter(RunFile):
 
     def commit(self, checkpoint: Bundle) -> None:
         """Make everything appended so far durable, together with the checkpoint, or none of it."""
-        packed = bundles.pack(checkpoint)
+        packed = bundles.pack(checkpoint, replaces=len(self._checkpoint))
         with self._changing():
             self._sink.commit(packed)
-            self._checkpoint = packed
+            self._checkpoint, self.format_version = packed, layout.FORMAT_VERSION
 
     def _rows(self, name: str, start: int, stop: int) -> NDArray[Any]:
         with self._reporting():
