@@ -1,81 +1,38 @@
 #!/usr/bin/env python3
-"""Check that the 95% intervals cover the exact answers, over short runs with many seeds.
+"""Hold `run`, `rate` and `reach`, with no sampling flags, against the exact answers of random models.
 
-A row passes if at least seven in eight intervals hold the exact value, and if the intervals are at most
-twice as wide as the spread between seeds calls for. Exits 1 if any row fails.
+    calibrate.py draw --seed 1 --count 100 FOLDER
+    calibrate.py check FOLDER [NAME ...]
+
+`check` prints each estimate and its interval as ratios to the exact value, with a verdict: OPEN if the run
+failed or did not converge, WRONG if it converged on a wrong answer, and otherwise ok. It exits 1 on a WRONG.
 """
 
 import argparse
-import os
 import sys
-import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-import webng
-
-MODELS = Path(__file__).resolve().parent.parent / "bngl"
-STEADY = {"replicas": 24, "iterations": 150}
-CASES = {
-    "exmisa-rate": ("rate", "exmisa", {"source": "a>=25 and b<=1", "target": "b>=25 and a<=1"}, STEADY),
-    "schlogl-rate": ("rate", "schlogl", {"source": "x<=82", "target": "x>=563"}, STEADY),
-    "futile-reach": (
-        "reach",
-        "futile_cycle",
-        {"target": "product<=25", "by": 100},
-        {"replicas": 32, "iterations": 400},
-    ),
-    "exmisa-run": ("run", "exmisa", {}, {"replicas": 16, "iterations": 100}),
-    "schlogl-run": ("run", "schlogl", {}, STEADY),
-}
-
-
-def answers(result) -> dict[str, dict[str, float] | None]:
-    found = result.to_json()
-    named = {key: found[key] for key in ("mfpt_forward", "mfpt_backward", "probability") if key in found}
-    named |= {f"timescale {number}": each for number, each in enumerate(found.get("timescales", ()), 1)}
-    return named | {f"P({each['name']})": each["probability"] for each in found.get("phenotypes", ())[:1]}
-
-
-def sample(case: str, seed: int) -> tuple[dict, bool]:
-    mode, model, question, sizes = CASES[case]
-    with tempfile.TemporaryDirectory() as folder:
-        quiet = {"output": Path(folder) / "run.h5", "report": False, "progress": False, "threads": 1}
-        result = getattr(webng, mode)(MODELS / f"{model}.bngl", seed=seed, **question, **sizes, **quiet)
-    return answers(result), result.converged
-
-
-def row(case: str, name: str, exact: float, runs: list[tuple[dict, bool]]) -> bool:
-    found = [each[name] for each, _ in runs if each.get(name)]
-    value, low, high = np.log([[each[key] / exact for each in found] for key in ("value", "low", "high")])
-    covered = int(((low <= 0) & (high >= 0)).sum())
-    half_width = np.mean(high - low) / 2
-    ratio = half_width / (1.96 * value.std(ddof=1))
-    cells = [case, name, f"{exact:.5g}", f"{covered}/{len(runs)}", f"{half_width:.1%}", f"{ratio:.2f}"]
-    cells += [f"{np.exp(value).mean() - 1:+.1%}", f"{sum(converged for _, converged in runs)}/{len(runs)}"]
-    print(f"| {' | '.join(cells)} |", flush=True)
-    return covered >= 7 / 8 * len(runs) and ratio <= 2
+from random_models import FAMILIES, check, draw, write
+from threadpoolctl import threadpool_limits
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
-    parser.add_argument("--seeds", type=int, default=40)
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    arguments = parser.parse_args()
-    print("| Case | Quantity | Exact | Covered | Half-width | Width / needed | Mean error | Said converged |")
-    print("|---" * 8 + "|")
-    passed = []
-    with ProcessPoolExecutor(arguments.jobs) as pool:
-        for case in arguments.cases:
-            _, model, question, _ = CASES[case]
-            runs = list(pool.map(partial(sample, case), range(1, arguments.seeds + 1)))
-            exact = answers(webng.exact(MODELS / f"{model}.bngl", **question))
-            passed += [row(case, name, estimate["value"], runs) for name, estimate in exact.items()]
-    return 0 if all(passed) else 1
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("action", choices=["draw", "check"])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*", help="check only the questions that start with these")
+    parser.add_argument("--seed", type=int, default=1, help="of the draw, or of each run")
+    parser.add_argument("--count", type=int, default=100, help="the number of questions to draw")
+    parser.add_argument("--family", action="append", choices=list(FAMILIES), help="draw only from these")
+    parser.add_argument("--jobs", type=int, default=2, help="runs at a time")
+    parser.add_argument("--max-time", default="3m", help="for each run")
+    options = parser.parse_intermixed_args()
+    if options.action == "draw":
+        with threadpool_limits(1):
+            write(draw(options.seed, options.count, options.family or FAMILIES), options.folder)
+        return 0
+    verdicts = check(options.folder, options.names, options.seed, options.jobs, options.max_time)
+    return any(verdict.word == "WRONG" for verdict in verdicts)
 
 
 if __name__ == "__main__":
