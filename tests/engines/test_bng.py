@@ -152,9 +152,9 @@ def test_a_bad_propensity_is_named_and_does_not_hang(function, words):
         advance(BngEngine(one_species("0 1 f", function=function)), [0], 1, 900.0)
 
 
-def test_an_overflowing_hill_law_does_not_hang():
-    with pytest.raises(InputError, match=r"NaN in the state X\(\) = 35"):
-        advance(BngEngine(one_species("1 1,1 Hill 1 2 200")), [5], 1, 900.0)
+def test_a_steep_hill_law_does_not_overflow():
+    outcome = advance(BngEngine(one_species("1 1,1 Hill 1 2 200")), [5], 1, 900.0)
+    assert abs(outcome.events[0] - 900) < 4 * math.sqrt(900)
 
 
 def test_exploding_counts_meet_a_limit(monkeypatch):

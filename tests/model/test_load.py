@@ -111,7 +111,8 @@ def test_actions_count_up_to_the_first_simulation(load):
         end actions"""
     )
     assert (rates(network), network.initial) == ([2, 4], (26, 6))
-    applied, skipped = network.warnings
+    applied, skipped, differing = network.warnings
+    assert "reads the amount of A(x,y~p)" in differing
     assert 'setConcentration("A(y~p,x)", "3*k") on line 22' in applied
     assert "simulate on line 25, setParameter on line 26" in skipped
 
@@ -130,11 +131,6 @@ def test_amounts_round_half_up_and_a_lost_one_is_reported(load):
     assert load(MODEL, start=2.5).initial == (3, 0)
     assert load(MODEL, start=2**40 + 1).initial == (2**40 + 1, 0)
     assert "A(x,y~u) (0.4) rounds to zero" in load(MODEL, start=0.4).warnings[0]
-
-
-def test_total_rate_is_reported(load):
-    text = MODEL.replace("<-> A(y~p) k, twice", "-> A(y~p) k TotalRate")
-    assert "TotalRate is ignored" in load(text).warnings[-1]
 
 
 def test_a_placeholder_is_filled_by_set(load):

@@ -15,9 +15,11 @@ from webng.model.bngl.actions import Protocol, read_protocol
 from webng.model.bngl.blocks import Layout, read_layout
 from webng.model.bngl.changes import change_amounts, change_parameters
 from webng.model.bngl.expand import expand
+from webng.model.bngl.idle_settings import idle_settings, unreached_values
 from webng.model.bngl.pysb_models import export_bngl, import_model
 from webng.model.bngl.script import MODEL_BLOCKS
-from webng.model.formulas.formula import NAME, BnglParser
+from webng.model.bngl.total_rates import lost_total_rates
+from webng.model.formulas.formula import NAME, BnglParser, Parser
 from webng.model.formulas.scope import Scope, read_definitions
 from webng.model.net.reader import build_network
 from webng.model.net.tables import Tables, read_tables
@@ -75,14 +77,15 @@ def _load_text(text: str, name: str, file: str, settings: Mapping[str, float], n
     layout = read_layout(text, file, numbered)
     expanded = bool(layout["reactions"]) or file.lower().endswith(".net")
     protocol = read_protocol(line for line in layout.actions if not (expanded and "setOption" in line.text))
+    own = read_definitions(layout["parameters"], Parser if expanded else BnglParser)
     if expanded:
-        tables, warnings = _read_net(text, layout, protocol, settings, file), list[str]()
+        tables, warnings = _read_net(text, layout, protocol, settings, file), lost_total_rates(layout)
     else:
         statements = [line for block in MODEL_BLOCKS for line in layout[block]]
-        definitions = read_definitions(layout["parameters"], BnglParser)
-        definitions = change_parameters(definitions, protocol.applied, settings, statements)
+        definitions = change_parameters(own, protocol.applied, settings, statements)
         tables, warnings = expand(layout, definitions, protocol, file)
-    change_amounts(tables, protocol.applied)
+    warnings += [*idle_settings(tables, layout, own, protocol.applied, settings), *unreached_values(text, settings)]
+    warnings += change_amounts(tables, protocol.applied, own, settings)
     network = build_network(tables, name)
     return dataclasses.replace(network, source=text, warnings=(*protocol.notes(), *warnings, *network.warnings))
 

@@ -50,7 +50,14 @@ def value(text, parser=Parser):
 
 @pytest.mark.parametrize(
     ("text", "in_net", "in_bngl"),
-    [("-2^2", -4, 4), ("2^3^2", 512, 64), ("1||1&&0", 1, 0), ("2^-1", 0.5, 0.5), ("8/2/2-1-1", 0, 0)],
+    [
+        ("-2^2", -4, -4),
+        ("-(2)^2", -4, 4),
+        ("2^3^2", 512, 64),
+        ("1||1&&0", 1, 0),
+        ("2^-1", 0.5, 0.5),
+        ("8/2/2-1-1", 0, 0),
+    ],
 )
 def test_each_format_has_its_own_precedence(text, in_net, in_bngl):
     assert (value(text), value(text, BnglParser)) == (in_net, in_bngl)

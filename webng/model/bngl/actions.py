@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from webng.errors import InputError
 from webng.model.bngl.blocks import ACTION, Line
-from webng.model.formulas.formula import NAME, BnglParser, Formula, Parser
+from webng.model.formulas.formula import NAME, BnglParser, Formula, Parser, PerlParser, names_in
 from webng.model.formulas.scope import Scope
 from webng.model.text import listed, suggest
 
@@ -42,7 +42,8 @@ class Action:
         arguments = _split(self.inside)
         if len(arguments) != 2:
             raise InputError(f'{self.name} takes a name and a value, as in {self.name}("name", 10).')
-        return _unquote(arguments[0]), _formula(arguments[1])
+        parser = PerlParser if self.name == "addConcentration" else BnglParser
+        return _unquote(arguments[0]), _formula(arguments[1], parser)
 
     @property
     def label(self) -> str:
@@ -74,7 +75,12 @@ class Protocol:
 
     def notes(self) -> list[str]:
         """Sentences that say which actions were applied and which were not."""
-        notes = []
+        notes = [
+            f"BioNetGen hands a value with no quotes to Perl, where the ^ {each.line.cited} is no power. "
+            "webng reads it as one. Put the value in quotes for both to agree."
+            for each in self.applied
+            if "^" in PIECE.findall(each.inside)
+        ]
         if self.applied:
             texts = (f"{each.name}({each.inside}) on line {each.line.number}" for each in self.applied)
             notes.append(f"Applied these actions of the model: {listed(texts)}.")
@@ -174,9 +180,12 @@ def _positive(text: str, name: str) -> float:
     return value
 
 
-def _formula(text: str) -> Formula:
-    """A quoted value is a BNGL formula. A bare one is arithmetic, with the usual precedence."""
-    return (Parser(text) if _unquote(text) == text else BnglParser(_unquote(text))).parse()
+def _formula(text: str, parser: type[Parser] = BnglParser) -> Formula:
+    """A quoted value is a BNGL formula. A bare one is arithmetic, with the usual precedence, worked out at once."""
+    if _unquote(text) != text:
+        return parser(_unquote(text)).parse()
+    formula = Parser(text).parse()
+    return formula if any(names_in(formula)) else Scope({}, {}).number(formula, text)
 
 
 def _unquote(text: str) -> str:

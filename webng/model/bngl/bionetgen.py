@@ -11,36 +11,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from webng.errors import InputError
+from webng.errors import InputError, WebngError
+from webng.model.bngl.hooks import GROWTH_GUARD, RULE_FACTORS
 
 WHEEL_FOLDERS = {"Linux": "bng-linux", "Darwin": "bng-mac", "Windows": "bng-win"}
-GUARD = """
-package GrowthGuard;
-my ($max_species, $max_seconds, $max_copies, $suspect_copies, $suspect_seconds) = %r;
-my ($seeded, $largest, $parent) = (0, 0, getppid);
-sub stop { print "\\nLIMIT @_\\n"; exit 3 }
-INIT {
-    my $add = SpeciesList->can("add");
-    *SpeciesList::add = sub {
-        my ($list, $graph) = @_;
-        my ($most, %%copies) = (0);
-        for (@{$graph->Molecules}) { my $n = ++$copies{$_->Name}; $most = $n if $n > $most }
-        $seeded = $most if $most > $seeded and !@{$BNGModel::GLOBAL_MODEL->RxnRules};
-        $largest = $most if $most > $seeded and $most > $largest;
-        stop "species" if @{$list->Array} >= $max_species;
-        stop "copies" if $largest > $max_copies;
-        goto &$add;
-    };
-    $SIG{ALRM} = sub {
-        stop "seconds" if (times)[0] > $max_seconds or getppid != $parent;
-        stop "suspect" if (times)[0] > $suspect_seconds and $largest > $suspect_copies;
-        alarm 1;
-    };
-    alarm 1;
-}
-1;
-"""
-"""Stops BNG2.pl as soon as it passes a limit, or loses its parent. One round of its own can take days."""
 
 
 class Growth(NamedTuple):
@@ -104,15 +78,21 @@ def run_bng2(bngl: str, growth: Growth) -> Expansion:
     home = find_bionetgen()
     with tempfile.TemporaryDirectory(prefix="webng-") as folder:
         Path(folder, "model.bngl").write_text(bngl, encoding="ascii")
-        Path(folder, "GrowthGuard.pm").write_text(GUARD % (tuple(growth),))
+        Path(folder, "GrowthGuard.pm").write_text(GROWTH_GUARD % (tuple(growth),))
+        Path(folder, "RuleFactors.pm").write_text(RULE_FACTORS)
         done = subprocess.run(
-            [perl, "-I.", "-MGrowthGuard", home / "BNG2.pl", "model.bngl"],
+            [perl, "-I.", "-MGrowthGuard", "-MRuleFactors", home / "BNG2.pl", "model.bngl"],
             cwd=folder,
             env=os.environ | {"BNGPATH": str(home), "LC_ALL": "C", "PERL_HASH_SEED": "0"},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
         )
+        if done.returncode < 0:
+            raise WebngError(
+                f"BioNetGen was killed by signal {-done.returncode} while it expanded the model. Check the "
+                "limits on memory and CPU time, and try again."
+            )
         net = Path(folder, "model.net")
         made = done.returncode == 0 and net.exists()
         return Expansion(net.read_text(errors="replace") if made else "", done.stdout.decode(errors="replace"))

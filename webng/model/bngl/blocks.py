@@ -64,6 +64,11 @@ class Line:
             raise self.fault(str(error)) from None
 
     @property
+    def cited(self) -> str:
+        """The words by which a warning points to this statement."""
+        return f"on line {self.number}" if self.number else f"`{self.text[:80]}`"
+
+    @property
     def body(self) -> str:
         """The statement without its leading index or label. The 0 of `0 -> A()` is no index."""
         return re.sub(r"^(?:\d+[.)]? (?![-<+]))?(?:\w+ ?:(?!:) ?)?", "", self.text)

@@ -1,19 +1,31 @@
 """Expanding rules into reactions with BioNetGen, and telling the user what came of it."""
 
 import dataclasses
+import itertools
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 
 from webng.errors import InputError
 from webng.model.bngl.actions import Limits, Protocol
 from webng.model.bngl.bionetgen import Growth, run_bng2
 from webng.model.bngl.blocks import Layout, Line, read_layout
-from webng.model.bngl.script import DEFAULT_ROUNDS, FUNCTION_HEAD, Script, variable_names, write_script
+from webng.model.bngl.script import (
+    DEFAULT_ROUNDS,
+    FUNCTION_HEAD,
+    Script,
+    keep_negative_bases,
+    loses_equals_sign,
+    variable_names,
+    write_script,
+)
+from webng.model.bngl.total_rates import has_total_rate, share_total_rate
 from webng.model.formulas.scope import FUNCTIONS, Definition, Scope
 from webng.model.net.tables import Tables, read_tables
 from webng.model.text import suggest
 
 GROWTH = Growth()
+RULE_LABEL = re.compile(r"#\w*?rule(\d+)")
 
 
 def expand(
@@ -36,8 +48,11 @@ def expand(
     unfinished = len(sizes) > 1 and sizes[-1][0] != sizes[-2][0]
     if unfinished and limits.max_iter is None:
         raise _too_large("rounds", protocol, file)
-    warnings = [*_truncations(limits, unfinished), *_remarks(result.log, layout)]
-    return read_tables(_traced(result.net_text, layout, file), file), warnings
+    tables = read_tables(_traced(result.net_text, layout, file), file)
+    for places in _total_rate_reactions(result.net_text, layout, file):
+        share_total_rate(tables, places)
+    warnings = [*_truncations(limits, unfinished), *_symmetries(result.log, layout), *_misreadings(layout)]
+    return tables, [*warnings, *_remarks(result.log)]
 
 
 def _too_large(kind: str, protocol: Protocol, file: str) -> InputError:
@@ -74,11 +89,58 @@ def _truncations(limits: Limits, unfinished: bool) -> list[str]:
     return warnings
 
 
-def _remarks(log: str, layout: Layout) -> list[str]:
+def _symmetries(log: str, layout: Layout) -> list[str]:
+    """Warnings of the rules whose symmetries BioNetGen miscounts."""
+    warnings = []
+    for index, own, used, strict in re.findall(r"^SYMMETRY \w*?rule(\d+) (\S+) (\S+) (\S+)$", log, re.MULTILINE):
+        rule = layout["reaction rules"][int(index)]
+        start = f"BioNetGen miscounts the symmetry of the rule {rule.cited}, which has implicit bonds"
+        if own != used:
+            warnings.append(
+                f"{start}: it divides the rate by {own}. webng divides it by {used}, as for the same rule with "
+                "its bonds written out, so its results differ from BioNetGen's."
+            )
+        if used != strict:
+            warnings.append(
+                f"{start} in its products, so its reactions may be too slow. Write out the bonds that hold "
+                "each product together."
+            )
+    return list(dict.fromkeys(warnings))
+
+
+def _misreadings(layout: Layout) -> list[str]:
+    """Warnings of the formulas that webng reads as they are written, and BioNetGen does not."""
+    lines = [*itertools.chain(*layout.blocks.values()), *layout.actions]
+    powers = [
+        f"BioNetGen drops the brackets of a power such as (-2)^2, {line.cited}, and simulates -(2^2). "
+        "webng keeps them. Write (0-2)^2 for both to agree."
+        for line in lines
+        if keep_negative_bases(line.text) != line.text
+    ]
+    comparisons = [
+        f"BioNetGen drops the = of the first >= or <= in the function {line.cited}. webng keeps it. "
+        "Put an = after the function's name for both to agree."
+        for line in layout["functions"]
+        if loses_equals_sign(line)
+    ]
+    return [*powers[:3], *comparisons[:3]]
+
+
+def _remarks(log: str) -> list[str]:
     remarks = [f"BioNetGen warns: {text.strip()}" for text in re.findall(r"^WARNING: (.*)", log, re.MULTILINE)]
-    if any(re.search(r"\bTotalRate\b", line.text) for line in layout["reaction rules"]):
-        remarks.append("TotalRate is ignored, as in BioNetGen's SSA: the rate is multiplied by the reactants.")
     return list(dict.fromkeys(remarks))[:10]
+
+
+def _total_rate_reactions(net_text: str, model: Layout, file: str) -> list[list[int]]:
+    """The places of the reactions of each TotalRate rule. The two directions of a rule count apart."""
+    marked = {index for index, rule in enumerate(model["reaction rules"]) if has_total_rate(rule)}
+    if not marked:
+        return []
+    raw, places = net_text.split("\n"), defaultdict(list)
+    for place, line in enumerate(read_layout(net_text, file)["reactions"]):
+        if (label := RULE_LABEL.search(raw[line.number - 1])) and int(label[1]) in marked:
+            places[label[0]].append(place)
+    return list(places.values())
 
 
 def _failure(log: str, script: Script, names: list[str], file: str) -> InputError:
@@ -113,7 +175,7 @@ def _traced(net_text: str, model: Layout, file: str) -> Layout:
                 origin = seeds.get(place)
             elif name == "functions":
                 origin = functions.get(line.body.partition("(")[0])
-            elif name == "reactions" and (label := re.search(r"#\w*?rule(\d+)", raw[line.number - 1])):
+            elif name == "reactions" and (label := RULE_LABEL.search(raw[line.number - 1])):
                 origin = rules.get(int(label[1]))
             lines[place] = dataclasses.replace(line, number=0, origin=origin)
     return net

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import re
 import sys
 import traceback
 import types
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from webng.errors import InputError
+from webng.model.net.writer import block
 from webng.model.text import listed
 
 if TYPE_CHECKING:
@@ -60,18 +60,36 @@ def _importing(module: types.ModuleType, folder: Path) -> Iterator[None]:
 
 
 def export_bngl(model: pysb.Model) -> str:
-    """The model in BNGL, with the meaning that its expressions have in Python."""
+    """The model in BNGL, with the meaning that its expressions have in SymPy."""
     from pysb.generator.bng import BngGenerator
+
+    class WithoutFormulas(BngGenerator):
+        def generate_parameters(self) -> None:
+            pass
+
+        def generate_functions(self) -> None:
+            pass
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of no rules or no initials, which loading reports itself
-            text = BngGenerator(model).get_content()
+            text: str = WithoutFormulas(model).get_content()
     except (NotImplementedError, ValueError) as error:
         raise InputError(f"PySB cannot write the model {model.name} in BNGL: {error}") from None
-    return re.sub(r"(?ms)^begin (parameters|functions)$.*?^end \1$", _protect_signs, text)
+    parameters = [f"{each.name} {float(each.value)!r}" for each in model.parameters]
+    parameters += [f"{each.name} {_formula(each)}" for each in model.expressions_constant()]
+    functions = [
+        f"{each.name}({','.join(tag.name for tag in each.tags())}) = {_formula(each)}"
+        for each in model.expressions_dynamic()
+    ]
+    formulas = block("parameters", parameters) + block("functions", functions)
+    return text.replace("begin model\n", f"begin model\n{formulas}", 1)
 
 
-def _protect_signs(block: re.Match[str]) -> str:
-    """PySB writes -x**2 as -x^2, which BNGL reads as (-x)^2. It reads -1*x^2 as Python does."""
-    return re.sub(r"(?<=[ (,])-(?=[\w(].*\^)", "-1*", block[0])
+def _formula(expression: pysb.Expression) -> str:
+    from webng.model.bngl.sympy_formulas import bngl_formula
+
+    try:
+        return bngl_formula(expression.expr)
+    except InputError as error:
+        raise InputError(f"Cannot read the PySB expression {expression.name}. {error}") from None

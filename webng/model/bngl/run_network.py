@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import bisect
+import math
 import re
 import subprocess
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,7 +17,8 @@ from webng.errors import InputError, WebngError
 from webng.model.bngl.bionetgen import find_run_network
 from webng.model.bngl.blocks import read_layout
 from webng.model.formulas.expression import Linear
-from webng.model.net.tables import Tables, read_tables
+from webng.model.formulas.scope import Scope
+from webng.model.net.tables import ReactionRow, Tables, read_tables
 from webng.model.net.writer import block, members, side
 from webng.model.network import Network
 
@@ -98,6 +101,24 @@ class RunNetwork:
             )
 
 
+def _steady_law(row: ReactionRow, tables: Tables, count: Callable[[int], str]) -> str:
+    """A function to stand for a named law where run_network's own would overflow or cancel its digits.
+
+    Like any function it is multiplied by the reactants, so it is the law divided by them.
+    """
+    if row.law == "MM":
+        (k, km), (x, e) = row.constants, map(count, row.reactants)
+        law = f"2*{k}/({x}+{e}+{km}+sqrt(({x}-{e})^2+{km}*({km}+2*({x}+{e}))))"
+        return law if x != e else ""
+    if row.law == "Hill":
+        (k, half, n), scope = row.constants, Scope(tables.parameters, {})
+        power = scope.number(n, "n")
+        if not 0 <= power <= STEEPEST_HILL or power * abs(math.log10(scope.number(half, "K"))) > 250:
+            x = count(row.reactants[0])
+            return f"{k}/(1+({half}/{x})^{n})/{x}"
+    return ""
+
+
 def _net_around_species(tables: Tables) -> tuple[str, str]:
     """The blocks before and after the species, with ? for the value that a bad rate takes.
 
@@ -118,11 +139,9 @@ def _net_around_species(tables: Tables) -> tuple[str, str]:
     reactions = []
     for row in tables.reactions:
         rate = row.line.text.split(maxsplit=3)[3]
-        power = tables.parameters[str(row.constants[-1])].formula if row.law == "Hill" else 1.0
-        if isinstance(power, float) and not 0 <= power <= STEEPEST_HILL:
-            x, (k, half, n) = group(Linear(((row.reactants[0], 1.0),))), row.constants
-            rate = f"hill{len(functions)}"
-            functions[rate] = f"{row.rate!r}*{k}*({x}^{n}/({half}^{n}+{x}^{n}))/{x}"
+        if formula := _steady_law(row, tables, lambda species: group(Linear(((species, 1.0),)))):
+            rate = f"law{len(functions)}"
+            functions[rate] = f"{row.rate!r}*{formula}"
         reactions.append(f"{side(row.reactants)} {side(row.products)} {rate}")
     guarded = [
         line

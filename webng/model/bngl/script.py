@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from webng.errors import InputError
 from webng.model.bngl.actions import Limits, Protocol
 from webng.model.bngl.blocks import Layout, Line
-from webng.model.formulas.formula import NAME, TABLE_FUNCTION, Apply, BnglParser, Formula
+from webng.model.formulas.formula import NAME, NUMBER, TABLE_FUNCTION, Apply, BnglParser, Formula
 from webng.model.formulas.scope import CONSTANTS, FUNCTIONS, Definition, Scope, check_call
 from webng.model.text import suggest
 
@@ -21,6 +21,7 @@ MODEL_BLOCKS = (
 )
 FUNCTION_HEAD = re.compile(r"(\w+) ?(?:\(([\w, ]*)\))? ?=?(.*)")
 DEFAULT_ROUNDS = 100
+BRACKETED_BASE = re.compile(rf"(\w?)((?:\( ?){{1,9}})(-{NUMBER.pattern}(?: ?\))+ ?(?:\^|\*\*))")
 
 
 @dataclass
@@ -48,7 +49,8 @@ def write_script(
     script.add_block("parameters", [(f"{n} {name} {value!r}", definitions[name].line) for n, (name, value) in numbered])
     for name in MODEL_BLOCKS:
         label = "rule{}: " if name == "reaction rules" else ""
-        script.add_block(name, [(label.format(n) + _checked(line), line) for n, line in enumerate(layout[name])])
+        written = _function if name == "functions" else _checked
+        script.add_block(name, [(label.format(n) + written(line), line) for n, line in enumerate(layout[name])])
     _check_functions(layout, values)
     script.lines.append(_generate_network(protocol.limits or Limits()))
     return script
@@ -80,7 +82,30 @@ def _checked(line: Line) -> str:
             raise line.fault("There is a ) here with no ( before it.")
     if depth:
         raise line.fault("There is a ( here that is never closed.")
-    return text
+    return keep_negative_bases(text)
+
+
+def _function(line: Line) -> str:
+    """The function with an = after its name. BNG2.pl takes out the first lone =, even that of a >=."""
+    text = _checked(line)
+    head = FUNCTION_HEAD.fullmatch(text)
+    return f"{text[: head.start(3)].rstrip('= ')} = {head[3].strip()}" if head else text
+
+
+def loses_equals_sign(function: Line) -> bool:
+    """Whether BNG2.pl, given this line as it stands, would read its >= as > or its <= as <."""
+    return bool(re.match(r"(?:[^=]|==)*[<>]=", function.body))
+
+
+def keep_negative_bases(text: str) -> str:
+    """Write (-2)^n as (0-2)^n. BNG2.pl would drop its brackets, and leave -2^n to its simulator."""
+
+    def kept(found: re.Match[str]) -> str:
+        name, opening, rest = found.groups()
+        is_base = opening.count("(") - bool(name) >= rest.count(")")
+        return name + opening + "0" * is_base + rest
+
+    return BRACKETED_BASE.sub(kept, text)
 
 
 def variable_names(layout: Layout) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -66,9 +66,12 @@ class Parser:
             raise InputError(f"The formula is nested more than {MAX_DEPTH} deep. Write it more simply.")
         left = self.operand()
         while name := self.take_operator(floor):
-            left = self.join(name, left, self.climb(self.exponent_level if name == "^" else self.levels[name] + 1))
+            left = self.join(name, left, self.exponent() if name == "^" else self.climb(self.levels[name] + 1))
         self.depth -= 1
         return left
+
+    def exponent(self) -> Formula:
+        return self.climb(self.exponent_level)
 
     def join(self, name: str, left: Formula, right: Formula) -> Formula:
         return Apply(name, (left, right))
@@ -135,12 +138,33 @@ class Parser:
         return InputError(f"Expected {what} " + (f"at `{self.rest()[:40]}`." if self.rest() else "at the end."))
 
 
-class BnglParser(Parser):
-    """By the rules of BNG2.pl: -2^2 is 4, 2^3^2 is 64, and && binds no tighter than ||."""
+class PerlParser(Parser):
+    """As BNG2.pl works a formula out for itself: -2^2 is 4, 2^3^2 is 64, and && binds no tighter than ||."""
 
     levels: ClassVar = {**Parser.levels, "or": 2}
     sign_level = 9
     exponent_level = 9
+
+
+class BnglParser(PerlParser):
+    """As BioNetGen simulates a formula: -x^2 is (-x)^2, but -2^2 is -4.
+
+    BNG2.pl brackets every operation for its simulator. It takes a sign as part of a number, though, and so leaves
+    the simulator to apply that sign after the first power.
+    """
+
+    def operand(self) -> Formula:
+        if signed := self.take(rf"-(?>{NUMBER.pattern})(?=\s*(\^|\*\*))"):
+            self.take(self.operator)
+            base = Parser(signed[1:]).parse()
+            return Apply("neg", (Apply("^", (base, self.exponent())),))
+        return super().operand()
+
+    def exponent(self) -> Formula:
+        """One operand, which takes no power of its own: 2^-3^2 is (2^-3)^2."""
+        if signed := self.take(rf"-{NUMBER.pattern}"):
+            return Parser(signed).parse()
+        return super().exponent()
 
 
 def names_in(formula: Formula) -> Iterator[str]:
@@ -152,3 +176,12 @@ def names_in(formula: Formula) -> Iterator[str]:
             stack.extend(node.arguments or [node.name])
         elif isinstance(node, str):
             yield node
+
+
+def substitute(formula: Formula, values: Mapping[str, float]) -> Formula:
+    """The formula with numbers for some of its names, whether written `name` or `name()`."""
+    if isinstance(formula, Apply) and formula.arguments:
+        return Apply(formula.name, tuple(substitute(each, values) for each in formula.arguments))
+    if isinstance(formula, Apply):
+        return values.get(formula.name, formula)
+    return values.get(formula, formula) if isinstance(formula, str) else formula

@@ -11,6 +11,8 @@ LAWS = {
     "Hill": "Hill(k,K,n), with at least one reactant",
     "MM": "MM(kcat,Km), with exactly two reactants: the substrate, then the enzyme",
 }
+HIGHEST_ODDS = 1e300
+"""Hill's share is u/(1+u), with u = (x/K)^n held below this so that it cannot overflow."""
 
 
 def named_law(
@@ -20,7 +22,8 @@ def named_law(
 
     With x the first reactant, the propensity of Sat is k x/(K+x) and that of Hill is k x^n/(K^n+x^n), each
     times the other reactants. That of MM is kcat E S/(Km+S), where E is the second reactant and the free
-    substrate is S = (b + sqrt(b^2 + 4 x Km))/2, with b = x - Km - E.
+    substrate is S = (b + sqrt(b^2 + 4 x Km))/2, with b = x - Km - E. Both Hill and MM are
+    worked out in equal forms that keep their digits.
     """
     counts = [Linear(((species, 1.0),)) for species in reactants]
     k, *rest = [Constant(value) for value in constants]
@@ -34,16 +37,16 @@ def named_law(
         if power.value <= 0 and change.get(first, 0) < 0:
             raise InputError("Hill needs an n above 0 here, or it would use up a reactant that is not there.")
         repeats = [call("-", counts[0], Constant(float(n))) for n in range(1, reactants.count(first))]
-        share = _saturation(call("^", counts[0], power), call("^", half, power))
+        odds = call("min", call("^", call("/", counts[0], half), power), Constant(HIGHEST_ODDS))
+        share = call("/", odds, call("+", Constant(1.0), odds))
         return combine("*", [k, share, *repeats]), [each for each in reactants if each != first]
     if law == "MM" and len(rest) == 1 and len(counts) == 2 and change.get(reactants[0], 0) >= -1:
-        (total, enzyme), km = counts, rest[0]
-        b = call("-", call("-", total, km), enzyme)
-        root = call("sqrt", call("+", call("*", b, b), call("*", Constant(4 * km.value), total)))
-        free = call("*", Constant(0.5), call("+", b, root))
-        return combine("*", [k, enzyme, _saturation(free, km)]), ()
+        return combine("*", [k, _bound_substrate(counts[0], counts[1], rest[0])]), ()
     raise InputError(f"This law is written {LAWS[law]}.")
 
 
-def _saturation(x: Expression, half: Expression) -> Expression:
-    return call("/", x, call("+", half, x))
+def _bound_substrate(x: Expression, enzyme: Expression, km: Expression) -> Expression:
+    """E S/(Km+S), as 2 x E / (x + E + Km + sqrt((x - E)^2 + Km (Km + 2 (x + E)))), in which nothing cancels."""
+    two, both = Constant(2.0), call("+", x, enzyme)
+    square = call("+", call("^", call("-", x, enzyme), two), call("*", km, call("+", km, call("*", two, both))))
+    return call("/", combine("*", [two, x, enzyme]), combine("+", [both, km, call("sqrt", square)]))

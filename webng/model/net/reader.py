@@ -27,7 +27,7 @@ def build_network(tables: Tables, name: str) -> Network:
     initial = tuple(math.floor(amount) + (amount % 1 >= 0.5) for amount in amounts)
     names = tuple(row.name for row in tables.species)
     reactions = tuple(_reaction(row, tables.species, scope) for row in tables.reactions)
-    observables = tables.groups or {name: Linear(((index, 1.0),)) for index, name in enumerate(names)}
+    observables = tables.observables or {name: Linear(((index, 1.0),)) for index, name in enumerate(names)}
     lost = [f"{name} ({amount:.3g})" for name, amount in zip(names, amounts, strict=True) if 0 < amount < 0.5]
     warning = (
         f"The initial amount of {listed(lost, 6)} rounds to zero molecules. "

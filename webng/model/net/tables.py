@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from webng.model.formulas.scope import Definition, Scope, read_definitions
 
 MAX_COUNT = 2**53
 """Above this, a double cannot tell one count from the next."""
+HIDDEN_GROUP = re.compile(r"_hidden_sum\d+")
 NAMED_LAW = re.compile(rf"(?:({NUMBER.pattern}) ?\* ?)?({'|'.join(LAWS)})(?: (?=[\w.])(.*)| ?\((.*)\))")
 SPELLED_OUT = re.compile(r"(.+?) -> (\S+(?: \+ \S+)*) (.+)")
 """A reaction with names for numbers, as BioNetGen writes it under TextReaction."""
@@ -58,6 +60,18 @@ class Tables:
     species: list[SpeciesRow]
     reactions: list[ReactionRow]
     groups: dict[str, Linear]
+
+    @property
+    def observables(self) -> dict[str, Linear]:
+        return {name: group for name, group in self.groups.items() if not HIDDEN_GROUP.fullmatch(name)}
+
+    def hidden_group(self, group: Linear) -> str:
+        """A name by which formulas can read this sum of counts, and which is no observable."""
+        known = (name for name, other in self.groups.items() if other == group and HIDDEN_GROUP.fullmatch(name))
+        unused = (name for n in itertools.count(len(self.groups)) if (name := f"_hidden_sum{n}") not in self.groups)
+        name = next(itertools.chain(known, unused))
+        self.groups[name] = group
+        return name
 
 
 def read_tables(layout: Layout, file: str) -> Tables:
