@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from webng.errors import InputError, WebngError
+from webng.system import require_posix as _require_posix
 
 if TYPE_CHECKING:
     from webng import figures
@@ -53,6 +54,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in __all__:
+        _require_posix()
     if name == "figures":
         return import_module("webng.figures")
     for module, names in _HOMES.items():

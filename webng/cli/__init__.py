@@ -10,6 +10,7 @@ import click
 from webng.cli import models, results, sampling
 from webng.errors import InputError, WebngError
 from webng.signals import hold_early_signal
+from webng.system import require_posix
 
 SHARED_AMONG_RANKS = ("run", "rate", "reach", "resume", "simulate")
 
@@ -41,6 +42,11 @@ for module in (sampling, results, models):
 def main() -> None:
     """Exit with 0 on success, 2 for a fault in the input, and 1 otherwise. Only rank 0 speaks."""
     hold_early_signal()
+    try:
+        require_posix()
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2)
     status, message = 0, ""
     try:
         webng.main(prog_name="webng", standalone_mode=False)
