@@ -3,28 +3,74 @@
 from __future__ import annotations
 
 import os
+import stat
 import warnings
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from webng.errors import InputError
 
+_SRUN = ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID")  # sbatch alone does not set the first
+_PMI = ("PMI_SIZE", "PMI_RANK")  # MPICH, Intel MPI, Cray
 _SIZE_AND_RANK = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),  # Open MPI
     ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),  # MVAPICH
-    ("PMI_SIZE", "PMI_RANK"),  # MPICH, Intel MPI, Cray
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),  # srun; sbatch alone does not set the first
+    _PMI,
+    _SRUN,
 )
 _RANKS_ON_NODE = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
 
 
 def _size_and_rank() -> tuple[int, int]:
-    if "SLURM_PTY_PORT" in os.environ and os.isatty(0):  # typed into the shell of `srun --pty`
-        return 1, 0
     for names in _SIZE_AND_RANK:
         size, index = (os.environ.get(name, "") for name in names)
-        if size.isdecimal() and index.isdecimal():
-            return int(size), int(index)
+        if not (size.isdecimal() and index.isdecimal()) or (names == _PMI and _pmi_is_from_srun()):
+            continue
+        return (1, 0) if names == _SRUN and _inherited_from_a_shell() else (int(size), int(index))
     return 1, 0
+
+
+def _pmi_is_from_srun() -> bool:
+    """Then it may be from an outer srun, while Slurm's own variables are always from the innermost."""
+    return "PMI_JOBID" in os.environ and _SRUN[0] in os.environ and "MPI_LOCALNRANKS" not in os.environ
+
+
+def _inherited_from_a_shell() -> bool:
+    """Whether srun's variables describe a shell that it started, and not this process.
+
+    They pass from the shell of `srun --pty` to all that it starts, and into the batch jobs that it submits.
+    Slurm names the process that it started last: that is the shell or the batch script, unless a further
+    srun lies between.
+    """
+    task = os.environ.get("SLURM_TASK_PID", "")
+    if b"/slurm_script\0" in _command_line(task):
+        return True
+    if task == str(os.getpid()):
+        return b".batch]" in _command_line(str(os.getppid()))  # a batch script that ended in `exec`
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    try:
+        return os.readlink(f"/proc/{task}/fd/0").startswith("/dev/pts/")
+    except OSError:
+        return os.isatty(0)
+
+
+def _command_line(process: str) -> bytes:
+    try:
+        return Path("/proc", process, "cmdline").read_bytes() if process.isdecimal() else b""
+    except OSError:
+        return b""
+
+
+def _forget_stale_pmi() -> None:
+    """MPICH would talk to whatever file has the number of an outer srun's connection."""
+    with suppress(OSError, ValueError):
+        if stat.S_ISSOCK(os.fstat(int(os.environ.get("PMI_FD", ""))).st_mode):
+            return
+    if "PMI_FD" in os.environ and _pmi_is_from_srun():
+        for name in ("PMI_FD", "PMI_JOBID", *_PMI):
+            os.environ.pop(name, None)
 
 
 def launched() -> bool:
@@ -46,6 +92,7 @@ def crowded() -> bool:
 def load_mpi() -> Any:
     """The module mpi4py.MPI, started, with as many ranks as the launcher started."""
     size = _size_and_rank()[0]
+    _forget_stale_pmi()
     try:
         import mpi4py
 
@@ -67,6 +114,7 @@ def load_mpi() -> Any:
         raise InputError(
             f"The launcher started {size} ranks, but each believes it is alone: the launcher does not belong "
             f"to the MPI library that mpi4py loaded ({library}). Use that library's own mpirun, or give srun "
-            "the right --mpi option. To use a cluster's MPI, run `pip uninstall mpich`."
+            "the right option: --mpi=pmi2 for MPICH, or --mpi=pmix for Open MPI. "
+            "To use a cluster's MPI, run `pip uninstall mpich`."
         )
     return MPI
