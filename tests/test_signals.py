@@ -1,8 +1,10 @@
 import signal
+import subprocess
+import sys
 
 import pytest
 
-from webng.signals import STOP_SIGNALS, caught_signals, hold_early_signal
+from webng.signals import STOP_SIGNALS, caught_signals, hold_early_signal, shielded_children
 
 
 @pytest.fixture(autouse=True)
@@ -29,6 +31,14 @@ def test_an_early_warning_waits_and_is_seen_once():
     for expected in (True, False):
         with caught_signals() as signalled:
             assert signalled.is_set() == expected
+
+
+def test_a_warning_to_every_process_spares_the_children():
+    code = "import os, signal; os.kill(os.getppid(), signal.SIGUSR1); signal.raise_signal(signal.SIGUSR1)"
+    with caught_signals() as signalled:
+        with shielded_children():
+            assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+        assert signalled.wait(60)
 
 
 def test_a_second_interrupt_acts_at_once():

@@ -24,6 +24,16 @@ def hold_early_signal() -> None:
 
 
 @contextmanager
+def shielded_children() -> Iterator[None]:
+    """Programs started within never get SIGUSR1, which Slurm sends to every process of a task. We still do."""
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, _WARNINGS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+
+
+@contextmanager
 def caught_signals() -> Iterator[threading.Event]:
     """An event that the first stop signal sets, or one that was held. A second Ctrl-C acts at once."""
     signalled = threading.Event()

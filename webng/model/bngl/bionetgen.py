@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from webng.errors import InputError, WebngError
 from webng.model.bngl.hooks import GROWTH_GUARD, RULE_FACTORS
+from webng.signals import shielded_children
 
 WHEEL_FOLDERS = {"Linux": "bng-linux", "Darwin": "bng-mac", "Windows": "bng-win"}
 
@@ -80,14 +81,15 @@ def run_bng2(bngl: str, growth: Growth) -> Expansion:
         Path(folder, "model.bngl").write_text(bngl, encoding="ascii")
         Path(folder, "GrowthGuard.pm").write_text(GROWTH_GUARD % (tuple(growth),))
         Path(folder, "RuleFactors.pm").write_text(RULE_FACTORS)
-        done = subprocess.run(
-            [perl, "-I.", "-MGrowthGuard", "-MRuleFactors", home / "BNG2.pl", "model.bngl"],
-            cwd=folder,
-            env=os.environ | {"BNGPATH": str(home), "LC_ALL": "C", "PERL_HASH_SEED": "0"},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-        )
+        with shielded_children():
+            done = subprocess.run(
+                [perl, "-I.", "-MGrowthGuard", "-MRuleFactors", home / "BNG2.pl", "model.bngl"],
+                cwd=folder,
+                env=os.environ | {"BNGPATH": str(home), "LC_ALL": "C", "PERL_HASH_SEED": "0"},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+            )
         if done.returncode < 0:
             raise WebngError(
                 f"BioNetGen was killed by signal {-done.returncode} while it expanded the model. Check the "

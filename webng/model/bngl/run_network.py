@@ -21,6 +21,7 @@ from webng.model.formulas.scope import Scope
 from webng.model.net.tables import ReactionRow, Tables, read_tables
 from webng.model.net.writer import block, members, side
 from webng.model.network import Network
+from webng.signals import shielded_children
 
 MAX_COUNT = 10**13
 """run_network prints 13 digits."""
@@ -83,7 +84,8 @@ class RunNetwork:
     def _call(self, folder: Path, arguments: list[str], start: float) -> Course | None:
         """None if a propensity was negative."""
         answers = "continue\n" * (len(self._names) + 1)  # it asks about each new species that nothing consumes
-        done = subprocess.run([self._path, *arguments], cwd=folder, input=answers, capture_output=True, text=True)
+        with shielded_children():
+            done = subprocess.run([self._path, *arguments], cwd=folder, input=answers, capture_output=True, text=True)
         if "Negative rate" in done.stdout:
             return None
         events = re.search(r"TOTAL STEPS: *(\d+)", done.stdout)
