@@ -37,6 +37,25 @@ def write_model(tmp_path):
     return write
 
 
+@pytest.fixture
+def write_sbml(tmp_path):
+    """Write an SBML file of a model that is given in Antimony, with pairs of text to replace in the XML."""
+    import antimony
+
+    def write(text, *replacements, name="model"):
+        antimony.clearPreviousLoads()
+        assert antimony.loadAntimonyString(text) >= 0, antimony.getLastError()
+        xml = antimony.getSBMLString(antimony.getMainModuleName())
+        for old, new in replacements:
+            assert old in xml
+            xml = xml.replace(old, new)
+        path = tmp_path / f"{name}.xml"
+        path.write_text(xml)
+        return path
+
+    return write
+
+
 @pytest.fixture(scope="session")
 def errors_off():
     """How many standard errors an estimate from eight sub-ensembles lies from the exact value."""

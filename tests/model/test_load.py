@@ -208,7 +208,7 @@ def test_each_growth_limit_stops_bionetgen(load, monkeypatch, growth, words):
         ("end model", "generate_network({max_itr=>3})", "line 19: .*Did you mean max_iter"),
         ("end model", 'readFile({file=>"other.net"})', "line 19: webng does not follow readFile"),
         (MODEL, "", "is empty"),
-        (MODEL, '<?xml version="1.0"?>\n<sbml level="3"/>', "is SBML(?s:.*)bionetgen atomize -i"),
+        (MODEL, '<?xml version="1.0"?>\n<sbml level="3"/>', "not valid SBML"),
     ],
     ids=lambda text: text[:20],
 )

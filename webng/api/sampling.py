@@ -41,7 +41,7 @@ def run(
     """Explore a model, sample its transition matrix, and find its timescales and phenotypes.
 
     `model` is a path or a `pysb.Model`. `parameters` overrides the model's, `config` is a settings file,
-    and `settings` are those of docs/commands.md, such as `seed`, `tau` and `precision`.
+    and `settings` are those of docs/commands.md, such as `seed`, `tau`, `precision`, `size` and `events`.
     """
     request = Request.gather(config, settings, parameters)
     if request.settings.moving:
@@ -167,4 +167,8 @@ def _command(model: Any, start: Start, request: Request) -> str:
             words += [f"--{name.replace('_', '-')}", ",".join(value) if name == "coords" else str(value)]
     for name, value in request.parameters.items():
         words += ["--set", f"{name}={value!r}"]
+    if request.size:
+        words += ["--size", repr(request.size)]
+    if request.events:
+        words += ["--events", json.dumps([rule.written for rule in request.events])]
     return shlex.join(words)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from webng.ensemble.plan import Projection, Question
 from webng.ensemble.settings import positive, whole
 from webng.ensemble.worker import engine_order
 from webng.errors import InputError
-from webng.model.formulas.evaluate import propensities
+from webng.model.formulas.evaluate import evaluate, propensities, timed_events
 from webng.model.network import Network
 from webng.model.regions.region import check_regions, parse_region
 from webng.parallel.executor import Executor
@@ -86,13 +86,16 @@ def simulate(
     seed: int | None = None,
     threads: int | None = None,
     engine: str | None = None,
+    size: float | None = None,
+    events: Sequence[Mapping[str, Any]] | None = None,
 ) -> Simulation:
     """Simulate `runs` independent trajectories to `t_end`, and keep `points` evenly spaced values of each.
 
     `output` is a CSV file for those, by default 101 of them. With regions and no `t_end`, each run goes on
     until it has made one passage each way.
     """
-    request = Request.gather(config, {"seed": seed, "threads": threads, "engine": engine}, parameters, source, target)
+    settings = {"seed": seed, "threads": threads, "engine": engine, "size": size, "events": events}
+    request = Request.gather(config, settings, parameters, source, target)
     if request.source and not request.target:
         raise InputError("--from needs a target region too: give --to.")
     if t_end is None and (output or not request.target):
@@ -104,7 +107,7 @@ def simulate(
     def job(executor: Executor) -> Simulation:
         if output:
             check_writable(Path(output), force)
-        result = _simulate(network_of(model, request.parameters), request, executor, runs, times)
+        result = _simulate(network_of(model, request), request, executor, runs, times)
         if output:
             values = np.stack(list(result.trajectories.values()), axis=-1)
             rows = ([run, t, *row] for run in range(runs) for t, row in zip(times, values[run].tolist(), strict=True))
@@ -115,7 +118,10 @@ def simulate(
 
 
 def _simulate(network: Network, request: Request, executor: Executor, runs: int, times: Floats) -> Simulation:
-    if runs * max(len(network.species), len(times) * len(network.observables)) > MOST_VALUES:
+    names = [*network.observables, *network.outputs]
+    if not len(times) and (timed := timed_events(network)):
+        raise InputError(f"The model has timed events, such as {timed[0]}, so simulate needs an end: give --t-end.")
+    if runs * max(len(network.species), len(times) * len(names)) > MOST_VALUES:
         raise InputError(f"That is more than {MOST_VALUES:,} values to hold. Use fewer --runs or --points.")
     conditions = Question("simulate", request.source, request.target).conditions
     regions = [parse_region(text, network) for text in conditions]
@@ -131,11 +137,12 @@ def _simulate(network: Network, request: Request, executor: Executor, runs: int,
     seed = secrets.randbits(32) if request.settings.seed is None else request.settings.seed
     trajectories = Trajectories(network, executor, runs, seed, len(regions))
     observe = Projection(list(network.observables.values()), len(network.species))
-    values = np.empty((len(network.observables), runs, len(times)))
+    values = np.empty((len(names), runs, len(times)))
     for index, time in enumerate(times):
-        if time:
+        if time or network.events:
             trajectories.advance_to(time)
-        values[:, :, index] = observe.exactly(trajectories.states).T
+        outputs = [evaluate(output, trajectories.states, time) for output in network.outputs.values()]
+        values[:, :, index] = np.vstack([observe.exactly(trajectories.states).T, *outputs])
     mfpts: list[Estimate | None] = [None, None]
     if len(times) or trajectories.complete_passages():
         mfpts = [_mfpt(trajectories.time[:, way], trajectories.arrivals[:, way]) for way in range(2)]
@@ -143,7 +150,7 @@ def _simulate(network: Network, request: Request, executor: Executor, runs: int,
     else:
         warnings.append("A run came to rest outside the regions, so the MFPT is infinite. Use `webng reach`.")
 
-    courses = dict(zip(network.observables, values, strict=True))
+    courses = dict(zip(names, values, strict=True))
     ends = {name: course[:, -1] for name, course in courses.items()} if len(times) else {}
     mean = {name: float(end.mean()) for name, end in ends.items()}
     variance = {name: float(end.var(ddof=runs > 1)) for name, end in ends.items()}

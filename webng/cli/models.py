@@ -50,6 +50,7 @@ def exact(as_json: bool, paths: tuple[str, str] | None, **arguments: Any) -> Non
 @click.command()
 @click.argument("model", metavar="MODEL|RUN")
 @options.parameters
+@options.config
 @options.as_json
 def info(as_json: bool, **arguments: Any) -> None:
     """Describe a model or a run file."""

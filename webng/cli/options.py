@@ -58,13 +58,17 @@ run_file = click.argument("run")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 force = click.option("--force", is_flag=True, help="Replace the output if it exists.")
 config = click.option("-c", "--config", metavar="SETTINGS.toml", help="Settings and named regions; flags win.")
-parameters = click.option(
-    "--set",
-    "parameters",
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=pairs(float, "k=0.5"),
-    help="Change a parameter.",
+parameters = together(
+    click.option(
+        "--set",
+        "parameters",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=pairs(float, "k=0.5"),
+        help="Change a parameter.",
+    ),
+    click.option("--size", type=float, metavar="N", help="Molecules in one unit, for a model in concentrations."),
+    click.option("--events", metavar="JSON", callback=_json_value, help='Add events: [{"at": 10, "set": {"k": 2}}].'),
 )
 source = click.option("--from", "source", metavar="REGION", help="The region to start from, such as 'x<=80'.")
 target = click.option("--to", "target", metavar="REGION", help="The region to reach, such as 'a>=25 and b<=1'.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from webng.engines import direct, leap
+from webng.engines import direct, events, leap
 from webng.engines.base import Engine
 from webng.engines.bng import BngEngine
 from webng.errors import InputError
@@ -15,6 +15,8 @@ def choose_engine(network: Network, name: str = "auto") -> tuple[str, list[str]]
     """The engine that `name` comes to for this network, and what the user should be told about that."""
     if name not in ENGINES:
         raise InputError(f"There is no engine '{name}'. Choose one of {', '.join(ENGINES)}.")
+    if network.events:
+        return _for_events(network, name), []
     if name == "leap" and (reason := leap.why_not(network)):
         raise InputError(f"The leap engine cannot run this network: {reason.rstrip('.')}. Use --engine direct.")
     if name == "auto":
@@ -27,6 +29,16 @@ def choose_engine(network: Network, name: str = "auto") -> tuple[str, list[str]]
     return name, []
 
 
+def _for_events(network: Network, name: str) -> str:
+    if name in ("bng", "leap"):
+        raise InputError(
+            f"The {name} engine cannot honour events, such as {network.events[0].name}. Use --engine direct."
+        )
+    if reason := direct.why_not(network) or events.why_not(network):
+        raise InputError(f"Events need the direct engine, which cannot compile this network: {reason}. Rewrite that.")
+    return "direct"
+
+
 def make_engine(
     network: Network,
     name: str = "auto",
@@ -36,6 +48,8 @@ def make_engine(
 ) -> Engine:
     """Build the engine that `choose_engine` names. Only `bng` uses `watch_interval`."""
     name, _ = choose_engine(network, name)
+    if network.events:
+        return events.EventEngine(network, regions, boosts)
     if name == "direct":
         return direct.DirectEngine(network, regions, boosts)
     if name == "leap":

@@ -1,4 +1,4 @@
-"""The weighted sums of counts that no reaction changes."""
+"""The weighted sums of counts that no reaction or event changes."""
 
 import math
 from collections import Counter, defaultdict
@@ -16,11 +16,15 @@ def conservation_laws(network: Network) -> Integers:
 
     It starts from one law for each species. Each reaction then removes one of the laws that it breaks, by
     adding it to the others that it breaks. The arithmetic is exact, and the laws stay sparse. Most come out
-    as totals, with no negative weight; a species that never changes is a law by itself.
+    as totals, with no negative weight; a species that never changes is a law by itself. A species that
+    an event sets is in no law.
     """
     laws = {species: {species: 1} for species in range(len(network.species))}
     holders = {species: {species} for species in laws}
-    for change in sorted(dict.fromkeys(reaction.change for reaction in network.reactions), key=len):
+    changes = [reaction.change for reaction in network.reactions]
+    for event in network.events:
+        changes += [((species, 1),) for species in (event.memory, *dict(event.assignments))]
+    for change in sorted(dict.fromkeys(changes), key=len):
         drift: Law = defaultdict(int)
         for species, step in change:
             for key in holders[species]:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from webng.api.shared.request import Request
 from webng.errors import InputError
 from webng.model.load import load_model
 from webng.model.net.reader import parse_net
@@ -35,11 +35,13 @@ def network_in(run: RunFile) -> Network:
     return replace(parse_net(header.net_text, header.model_name), source=header.source, warnings=header.warnings)
 
 
-def network_of(given: Any, parameters: Mapping[str, float]) -> Network:
-    """The network of a model, or of a run file."""
+def network_of(given: Any, request: Request) -> Network:
+    """The network of a model, with the request's parameters, size and events, or that of a run file."""
     if not is_run_file(given):
-        return load_model(given, parameters)
-    if parameters:
+        return load_model(given, request.parameters, request.size, request.events)
+    if request.parameters:
         raise InputError("A run file's parameters are fixed. To use --set, start from the model.")
+    if request.size or request.events:
+        raise InputError("A run file keeps its own size and events. To give --size or events, start from the model.")
     with RunFile(given) as run:
         return network_in(run)

@@ -11,12 +11,14 @@ from typing import Any
 
 from webng.ensemble.settings import Settings, positive
 from webng.errors import InputError
+from webng.model.events.rules import EventRule, read_rules
 from webng.model.text import read_text
 
 PathLike = str | os.PathLike[str]
 
 TABLES = ("regions", "set", "names")
 QUESTION = ("from", "to", "by")
+MODEL_CHANGES = ("size", "events")
 TYPOGRAPHY = str.maketrans({"\u00a0": " ", "“": '"', "”": '"', "‘": "'", "’": "'"})
 
 
@@ -29,6 +31,9 @@ class Request:
     by: float | None = None
     names: Mapping[str, str] = field(default_factory=dict)
     """New names for phenotypes."""
+    size: float | None = None
+    """The number of molecules in one unit of the model's amounts."""
+    events: tuple[EventRule, ...] = ()
 
     @classmethod
     def gather(
@@ -40,7 +45,10 @@ class Request:
         target: str | None = None,
         by: float | None = None,
     ) -> Request:
-        """Arguments that are not None win over the file, and named regions are looked up."""
+        """Arguments that are not None win over the file, and named regions are looked up.
+
+        `settings` may also hold `size` and `events`.
+        """
         values = {} if config is None else _read(Path(config))
         regions, file_parameters, names = (_table(values, name, config) for name in TABLES)
         source, target, by = (
@@ -51,13 +59,16 @@ class Request:
             if region is not None and not (isinstance(region, str) and region.strip()):
                 raise InputError(f"A region must be text, such as 'x >= 100', not {region!r}.")
         given = {name: value for name, value in settings.items() if value is not None}
+        size, events = (_first(given.pop(name, None), values.pop(name, None)) for name in MODEL_CHANGES)
         return cls(
-            Settings.checked(values | given, (*TABLES, *QUESTION)),
+            Settings.checked(values | given, (*TABLES, *QUESTION, *MODEL_CHANGES)),
             file_parameters | dict(parameters or {}),
             regions.get(source, source),
             regions.get(target, target),
             None if by is None else positive("by", by),
             names,
+            None if size is None else positive("size", size),
+            read_rules(events),
         )
 
 

@@ -16,10 +16,11 @@ from webng.ensemble.bins.bins import Bins
 from webng.ensemble.plan import Plan, Question
 from webng.ensemble.worker import Cores
 from webng.errors import InputError
-from webng.model.formulas.evaluate import depends_on_time
+from webng.model.formulas.evaluate import depends_on_time, timed_events
 from webng.model.formulas.expression import Linear
 from webng.model.network import Network
 from webng.model.regions.region import check_regions, contains, parse_region
+from webng.model.text import listed
 from webng.store.reader import RunFile
 
 
@@ -35,7 +36,7 @@ class Start:
 
     @classmethod
     def of(cls, given: Any, mode: str, request: Request) -> Start:
-        network = network_of(given, request.parameters)
+        network = network_of(given, request)
         question = Question(
             mode,
             request.source if mode == "rate" else None,
@@ -89,6 +90,11 @@ class Start:
             raise InputError(f"{question.mode} needs a target region: give --to, such as --to 'x >= 100'.")
         if question.mode == "reach" and question.by is None:
             raise InputError("reach needs a time: give --by, such as --by 100.")
+        if question.mode != "reach" and (timed := timed_events(network)):
+            raise InputError(
+                f"The model has timed events ({listed(timed, 3)}), so it has no steady state, timescales or MFPTs. "
+                "Use `webng reach` or `webng simulate`, or leave those events out."
+            )
         if question.mode != "reach" and depends_on_time(network):
             raise InputError(
                 "The model's rates depend on time(), so it has no steady state, timescales or MFPTs. "

@@ -45,6 +45,14 @@ class Action:
         parser = PerlParser if self.name == "addConcentration" else BnglParser
         return _unquote(arguments[0]), _formula(arguments[1], parser)
 
+    def written_pair(self) -> list[str]:
+        """The arguments of such an action as they were written, without their quotes."""
+        return [_unquote(each) for each in _split(self.inside)]
+
+    def settings(self) -> dict[str, str]:
+        """The settings of an action such as simulate({t_end=>10}), as they were written."""
+        return {name: _unquote(value) for name, value in _pairs(_unbrace(self.inside or "{}"))}
+
     @property
     def label(self) -> str:
         """The optional name under which an action saves or restores."""
@@ -91,7 +99,7 @@ class Protocol:
         if any(each.name.startswith(("set", "add")) for each in late):
             notes[-1] += (
                 " The model is taken as it stands at its first simulation, which here is only the first step "
-                "of a protocol. To study a later step, edit the model or use --set."
+                "of a protocol. To study a later step, edit the model, use --set, or give events."
             )
         return notes
 

@@ -58,7 +58,16 @@ def stoichiometry(network: Network) -> Integers:
 
 
 def depends_on_time(network: Network) -> bool:
-    return any(isinstance(leaf, Time) for reaction in network.reactions for leaf in _leaves(reaction.rate))
+    return _read_time([reaction.rate for reaction in network.reactions]) or bool(timed_events(network))
+
+
+def timed_events(network: Network) -> list[str]:
+    """The names of the events that read the clock."""
+    return [event.name for event in network.events if _read_time(event.expressions)]
+
+
+def _read_time(expressions: list[Expression]) -> bool:
+    return any(isinstance(leaf, Time) for expression in expressions for leaf in _leaves(expression))
 
 
 def species_read(expression: Expression) -> set[int]:

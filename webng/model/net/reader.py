@@ -10,6 +10,7 @@ from webng.model.formulas.expression import Constant, Linear
 from webng.model.formulas.operators import call
 from webng.model.formulas.ratelaws import named_law
 from webng.model.formulas.scope import Scope
+from webng.model.net.extensions import has_extensions, with_extensions
 from webng.model.net.tables import ReactionRow, SpeciesRow, Tables, read_tables
 from webng.model.net.writer import write_net
 from webng.model.network import Network, Reaction
@@ -18,7 +19,9 @@ from webng.model.text import listed
 
 def parse_net(text: str, name: str = "model") -> Network:
     """Build the network that a .net file describes. This needs no Perl, and applies no actions."""
-    return build_network(read_tables(read_layout(text, name), name), name)
+    tables = read_tables(read_layout(text, name), name)
+    network = build_network(tables, name)
+    return with_extensions(network, tables, text) if has_extensions(text) else network
 
 
 def build_network(tables: Tables, name: str) -> Network:
@@ -26,18 +29,18 @@ def build_network(tables: Tables, name: str) -> Network:
     amounts = [row.evaluate(scope) for row in tables.species]
     initial = tuple(math.floor(amount) + (amount % 1 >= 0.5) for amount in amounts)
     names = tuple(row.name for row in tables.species)
-    reactions = tuple(_reaction(row, tables.species, scope) for row in tables.reactions)
+    reactions = tuple(build_reaction(row, tables.species, scope) for row in tables.reactions)
     observables = tables.observables or {name: Linear(((index, 1.0),)) for index, name in enumerate(names)}
     lost = [f"{name} ({amount:.3g})" for name, amount in zip(names, amounts, strict=True) if 0 < amount < 0.5]
     warning = (
         f"The initial amount of {listed(lost, 6)} rounds to zero molecules. "
-        "If the model is written in concentrations, convert it to counts."
+        "If the model is written in concentrations, give --size N, the number of molecules in one unit."
     )
     text = write_net(tables, scope, initial)
     return Network(name, names, initial, reactions, observables, text, warnings=(warning,) if lost else ())
 
 
-def _reaction(row: ReactionRow, species: Sequence[SpeciesRow], scope: Scope) -> Reaction:
+def build_reaction(row: ReactionRow, species: Sequence[SpeciesRow], scope: Scope) -> Reaction:
     sides = (" + ".join(species[index].name for index in side) or "0" for side in (row.reactants, row.products))
     name = " -> ".join(sides)
     steps = Counter(row.products)

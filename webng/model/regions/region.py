@@ -9,7 +9,7 @@ from webng.errors import InputError
 from webng.model.bngl.species import find_species
 from webng.model.formulas.affine import affine
 from webng.model.formulas.evaluate import describe_state, evaluate, species_read
-from webng.model.formulas.expression import Call, Linear
+from webng.model.formulas.expression import Call, Expression, Linear
 from webng.model.formulas.formula import Apply, Formula, Parser
 from webng.model.formulas.operators import COMPARISONS
 from webng.model.formulas.scope import FUNCTIONS, resolve
@@ -116,7 +116,8 @@ class RegionParser(Parser):
         return self._sphere() if self.take(r"sphere *\(") else super().named()
 
     def _is_known(self, name: str) -> bool:
-        known = name in self.network.observables or find_species(name, self.network.species) is not None
+        named = name in self.network.observables or name in self.network.outputs
+        known = named or find_species(name, self.network.species) is not None
         return known and not self.rest().startswith("(")
 
     def _sphere(self) -> Formula:
@@ -147,10 +148,12 @@ def _require_condition(formula: Formula) -> None:
             raise InputError(f"Each part of a region must be a comparison or a sphere, {EXAMPLE}.")
 
 
-def _look_up(name: str, network: Network) -> Linear:
+def _look_up(name: str, network: Network) -> Expression:
     if name in network.observables:
         return network.observables[name]
+    if name in network.outputs:
+        return network.outputs[name]
     if (index := find_species(name, network.species)) is not None:
         return Linear(((index, 1.0),))
-    known = dict.fromkeys([*network.observables, *network.species])
+    known = dict.fromkeys([*network.observables, *network.outputs, *network.species])
     raise InputError(f"The model has no observable or species {name}.{suggest(name, known)}")

@@ -1,0 +1,1 @@
+"""Events: as users write them, and as counts of hidden species."""

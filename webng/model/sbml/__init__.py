@@ -1,0 +1,1 @@
+"""SBML, and Antimony by way of SBML."""
