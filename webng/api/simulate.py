@@ -138,8 +138,10 @@ def _simulate(network: Network, request: Request, executor: Executor, runs: int,
     trajectories = Trajectories(network, executor, runs, seed, len(regions))
     observe = Projection(list(network.observables.values()), len(network.species))
     values = np.empty((len(names), runs, len(times)))
+    if network.events:
+        trajectories.advance_to(0.0)
     for index, time in enumerate(times):
-        if time or network.events:
+        if time:
             trajectories.advance_to(time)
         outputs = [evaluate(output, trajectories.states, time) for output in network.outputs.values()]
         values[:, :, index] = np.vstack([observe.exactly(trajectories.states).T, *outputs])

@@ -54,6 +54,7 @@ def test_features(write_sbml, model, message):
         ('<parameter id="k"', '<parameter id="A"', "A is the id of two things"),
         pytest.param(K, "<apply><abs/>" * 5000 + K + "</apply>" * 5000, "limit of 200", id="deep"),
         pytest.param(K, "<apply><plus/>" + K * 6000 + "</apply>", "limit of 5,000", id="wide"),
+        pytest.param(K, "<apply><plus/>" * 50 + (K * 900 + "</apply>") * 50, "limit of 5,000", id="deep and wide"),
     ],
 )
 def test_faults_in_the_xml(write_sbml, old, new, message):

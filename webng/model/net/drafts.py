@@ -9,6 +9,7 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 
 from webng.errors import InputError
+from webng.model.bngl.blocks import LineError
 from webng.model.draft import Draft, count_of, resize, with_all_reactants
 from webng.model.events.hidden import hide_variables
 from webng.model.events.rules import EventRule, add_rules, targets_of
@@ -88,7 +89,11 @@ def finish(draft: Draft) -> Network:
             )
     hide_variables(draft)
     text = _Writer(draft).write()
-    network = parse_net(text, draft.name)
+    try:
+        network = parse_net(text, draft.name)
+    except LineError as error:  # the line is not one that the user wrote
+        cause = re.sub(r"(?s)\A.*?, line \d+: |\n.*", "", str(error))
+        raise InputError(f"Cannot use the model {draft.name}. {cause}") from None
     return replace(network, warnings=(*draft.warnings, *network.warnings))
 
 
@@ -152,6 +157,8 @@ class _Writer:
                 written = "0/0" if math.isnan(value) else repr(float(value)).replace("inf", "1/0")
                 return f"({written})" if written[0] == "-" or "/" in written else written
             case Time():
+                if "time" in self.shown:
+                    raise InputError("The model reads the clock, and also has an observable named time. Rename that.")
                 return "time()"
             case Linear():
                 name = self.named.get(expression)

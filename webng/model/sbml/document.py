@@ -75,7 +75,8 @@ class _Scan:
     def __init__(self, file: str) -> None:
         self._file, self._text = file, ""
         self._open: list[str] = []
-        self._children = [0]
+        self._children, self._below = [0], [0]
+        """For each open element, its children so far, and the most arguments on a way down through them."""
         self._parser = parser = expat.ParserCreate(namespace_separator=" ")
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._characters, self._doctype
@@ -99,12 +100,11 @@ class _Scan:
         if not self._open:
             self._check_root(tag, attributes)
         self._children[-1] += 1
-        if self._children[-1] > MOST_ARGUMENTS and self._open[-1] in ("apply", "piecewise", "lambda"):
-            raise self._fault(f"an operator has more than the limit of {MOST_ARGUMENTS:,} arguments. Split it up.")
         if len(self._open) >= MAX_DEPTH:
             raise self._fault(f"elements are nested deeper than the limit of {MAX_DEPTH}. Write this more simply.")
         self._open.append(tag)
         self._children.append(0)
+        self._below.append(0)
         self._text = f"{self._text} " if tag == "sep" else ""
 
     def _check_root(self, tag: str, attributes: dict[str, str]) -> None:
@@ -123,9 +123,12 @@ class _Scan:
             self._text += text
 
     def _end(self, _: str) -> None:
-        """libSBML would read 1,5 as 1."""
-        self._children.pop()
-        if self._open.pop() == "cn" and not {"annotation", "notes"} & set(self._open):
+        tag = self._open.pop()
+        arguments = self._children.pop() * (tag in ("apply", "piecewise", "lambda")) + self._below.pop()
+        if arguments > MOST_ARGUMENTS:
+            raise self._fault(f"nested operators have more than the limit of {MOST_ARGUMENTS:,} arguments. Split them.")
+        self._below[-1] = max(self._below[-1], arguments)
+        if tag == "cn" and not {"annotation", "notes"} & set(self._open):  # libSBML would read 1,5 as 1
             parts = self._text.split()
             if len(parts) not in (1, 2) or not all(map(VALUE.fullmatch, parts)):
                 raise self._fault(f"`{self._text.strip()[:40]}` is not a number. Write it like 1500.25 or 1.5e-3.")
