@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from webng.api.shared.networks import network_of
+from webng.api.shared.networks import derivatives_of, network_of
 from webng.api.shared.request import PathLike, Request
 from webng.ensemble.settings import whole
 from webng.errors import InputError
@@ -25,16 +25,16 @@ def exact(
     config: PathLike | None = None,
     size: float | None = None,
     events: Sequence[Mapping[str, Any]] | None = None,
+    sensitivities: bool = False,
+    wrt: str | Sequence[str] | None = None,
 ) -> ExactResult:
     """Solve the master equation, truncated at `caps` on observables or species, or at caps that it finds.
 
     With no region it gives what `run` estimates; with `target` what `rate` does, and with `by` too, `reach`.
+    `sensitivities` adds each answer's elasticity to every parameter, or to those in `wrt`.
     """
     request = Request.gather(config, {"size": size, "events": events}, parameters, source, target, by)
-    if request.target is None and (request.source or request.by):
-        raise InputError("--from and --by need a target region too: give --to.")
-    if request.source and request.by:
-        raise InputError("--by counts from the initial state. Give either --from or --by.")
+    request.check_question()
     network = network_of(model, request)
     if network.events:
         raise InputError(
@@ -44,4 +44,8 @@ def exact(
     start, end = (parse_region(text, network) if text else None for text in (request.source, request.target))
     check_regions(network, *filter(None, (start, end)))
     limits = {name: whole(f"The cap on {name}", cap, 0, 2**53) for name, cap in (caps or {}).items()}
-    return solve(network, limits or None, start, end, request.by, phenotypes)
+    from_initial = end is not None and start is None
+    derivatives = (
+        derivatives_of(model, request, network, wrt, from_initial) if sensitivities or wrt is not None else None
+    )
+    return solve(network, limits or None, start, end, request.by, phenotypes, derivatives)

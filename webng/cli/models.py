@@ -26,19 +26,13 @@ def simulate(as_json: bool, **arguments: Any) -> None:
 
 @click.command()
 @options.model
-@click.option(
-    "--max",
-    "caps",
-    metavar="a=41,b=41",
-    multiple=True,
-    callback=options.pairs(float, "a=41"),
-    help="Caps on observables or species.  [default: grown until they do not matter]",
-)
+@options.caps
 @options.source
 @options.target
 @options.by
 @options.phenotypes
 @options.paths
+@options.sensitivities
 @options.parameters
 @options.config
 @options.as_json

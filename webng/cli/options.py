@@ -74,6 +74,18 @@ source = click.option("--from", "source", metavar="REGION", help="The region to 
 target = click.option("--to", "target", metavar="REGION", help="The region to reach, such as 'a>=25 and b<=1'.")
 by = click.option("--by", type=float, metavar="T", help="The time by which the region is to be reached.")
 phenotypes = click.option("--phenotypes", type=click.IntRange(1), metavar="C", help="How many phenotypes to find.")
+caps = click.option(
+    "--max",
+    "caps",
+    metavar="a=41,b=41",
+    multiple=True,
+    callback=pairs(float, "a=41"),
+    help="Caps on observables or species.  [default: grown until they do not matter]",
+)
+sensitivities = together(
+    click.option("--sensitivities", is_flag=True, help="Give each answer's elasticity to every parameter."),
+    click.option("--wrt", metavar="A,B", help="Give the elasticities to these parameters only."),
+)
 paths = click.option("--paths", nargs=2, metavar="A B", help="Rank the paths from phenotype A to phenotype B.")
 names = click.option(
     "--rename",

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from webng.arrays import Booleans, Floats, States
+from webng.arrays import Booleans, Floats, Integers, States
 from webng.ensemble.plan import Projection
 from webng.errors import InputError
 from webng.model.conservation import conservation_laws
@@ -37,6 +37,22 @@ class TooLarge(InputError):
 
 
 @dataclass(frozen=True)
+class Moves:
+    """Each reaction in each state in which it can fire."""
+
+    starts: Integers
+    ends: Integers
+    reactions: Integers
+    rates: Floats
+
+    def among(self, kept: Integers) -> Moves:
+        """Those within a closed set of states, given in order, which are numbered anew."""
+        inside = np.isin(self.starts, kept)
+        starts, ends = (np.searchsorted(kept, states[inside]) for states in (self.starts, self.ends))
+        return Moves(starts, ends, self.reactions[inside], self.rates[inside])
+
+
+@dataclass(frozen=True)
 class StateSpace:
     """A reaction that would pass a cap does not fire, so the boundary reflects."""
 
@@ -46,6 +62,7 @@ class StateSpace:
     blocked: Booleans
     """By state and cap, whether that cap stops a reaction there."""
     caps: Mapping[str, int]
+    moves: Moves
 
     @classmethod
     def explore(cls, network: Network, caps: Mapping[str, int], absorbing: Region | None) -> StateSpace:
@@ -76,19 +93,21 @@ class StateSpace:
             keys, examples, which = np.unique((front @ salt)[rows] + step_keys[reactions], True, True)
             count = len(known)
             ends = np.array([known.setdefault(key, len(known)) for key in keys.tolist()], np.int64)
-            moves.append((rates[rows, reactions], first + rows, ends[which]))
+            moves.append((rates[rows, reactions], first + rows, ends[which], reactions))
             layers.append(front)
             first, move_count, new = count, move_count + len(rows), examples[ends >= count]
             front = front[rows[new]] + changes[reactions[new]]
-        values, starts, ends = map(np.concatenate, zip(*moves, strict=True))
+        values, starts, ends, reactions = map(np.concatenate, zip(*moves, strict=True))
         matrix = sparse.csr_array((values, (starts, ends)), shape=(len(known), len(known)))
         order = reverse_cuthill_mckee(sparse.csr_matrix(matrix + matrix.T), symmetric_mode=True)
+        places = np.argsort(order).astype(np.int32)
         return cls(
             np.vstack(layers)[order],
             matrix[order][:, order],
-            int(order.argmin()),
+            int(places[0]),
             np.vstack(blocked)[order],
             caps,
+            Moves(places[starts], places[ends], reactions.astype(np.int32), values),
         )
 
     def check_eliminable(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import os
 import re
@@ -20,8 +21,8 @@ from webng.model.bngl.script import MODEL_BLOCKS
 from webng.model.bngl.stimuli import protocol_as_events
 from webng.model.bngl.total_rates import lost_total_rates
 from webng.model.events.rules import EventRule, names_read, targets_of
-from webng.model.formulas.formula import NAME, Apply, BnglParser, Parser
-from webng.model.formulas.scope import Scope, read_definitions
+from webng.model.formulas.formula import NAME, Apply, BnglParser, Parser, names_in
+from webng.model.formulas.scope import Definition, Scope, read_definitions
 from webng.model.net.drafts import draft_of, finish
 from webng.model.net.extensions import has_extensions
 from webng.model.net.reader import build_network, parse_net
@@ -128,7 +129,17 @@ def _load_text(text: str, name: str, file: str, changes: _Changes, numbered: boo
     else:
         network = build_network(tables, name)
     warnings += [] if changes.rules else protocol_as_events(protocol)
+    network = _with_parameters(network, definitions)
     return dataclasses.replace(network, source=text, warnings=(*protocol.notes(), *warnings, *network.warnings))
+
+
+def _with_parameters(network: Network, definitions: Mapping[str, Definition]) -> Network:
+    scope, values = Scope(definitions, {}), {}
+    for name in definitions:
+        with contextlib.suppress(InputError):  # one that nothing uses need not be a number
+            values[name] = scope.parameter(name)
+    derived = frozenset(name for name in values if definitions.keys() & names_in(definitions[name].formula))
+    return dataclasses.replace(network, parameters=values, derived=derived)
 
 
 def _check_reachable(text: str, layout: Layout, tables: Tables, rules: Sequence[EventRule]) -> None:

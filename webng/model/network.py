@@ -76,3 +76,7 @@ class Network:
     """How many species, at the end, are the events' own records and not molecules."""
     outputs: Mapping[str, Expression] = field(default_factory=dict)
     """Named values that are not weighted sums of counts. Regions may use them, and `simulate` reports them."""
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """The values that were multiplied in. A run file's network has none."""
+    derived: frozenset[str] = frozenset()
+    """The parameters that the model defines by others."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from webng.api.shared.request import Request
 from webng.errors import InputError
+from webng.model.derivatives import Derivatives, differentiate
 from webng.model.load import load_model
 from webng.model.net.reader import parse_net
 from webng.model.network import Network
@@ -45,3 +47,17 @@ def network_of(given: Any, request: Request) -> Network:
         raise InputError("A run file keeps its own size and events. To give --size or events, start from the model.")
     with RunFile(given) as run:
         return network_in(run)
+
+
+def derivatives_of(
+    given: Any, request: Request, network: Network, wrt: str | Sequence[str] | None, from_initial: bool
+) -> Derivatives:
+    """Of the propensities of `network_of(given, request)`. `wrt` may be text, with commas between the names."""
+    names = [name.strip() for name in wrt.split(",") if name.strip()] if isinstance(wrt, str) else wrt
+    if names is not None and not (isinstance(names, Sequence) and names and all(isinstance(n, str) for n in names)):
+        raise InputError(f"wrt must list one parameter or more, such as k1,k2, not {wrt!r}.")
+
+    def load(changed: Mapping[str, float]) -> Network:
+        return network_of(given, replace(request, parameters={**request.parameters, **changed}))
+
+    return differentiate(network, load, names, from_initial)

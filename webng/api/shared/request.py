@@ -71,6 +71,13 @@ class Request:
             read_rules(events),
         )
 
+    def check_question(self) -> None:
+        """For a command that tells from the regions which question is asked."""
+        if self.target is None and (self.source or self.by):
+            raise InputError("--from and --by need a target region too: give --to.")
+        if self.source and self.by:
+            raise InputError("--by counts from the initial state. Give either --from or --by.")
+
 
 def _first(argument: Any, fallback: Any) -> Any:
     return fallback if argument is None else argument

@@ -41,7 +41,9 @@ def load_sbml(
     try:
         symbols = Symbols(document.getModel(), file, numbered)
         symbols.set(settings)
-        return finish(_Reader(document.getModel(), symbols, name, size).read(rules))
+        network = finish(_Reader(document.getModel(), symbols, name, size).read(rules))
+        values = symbols.constants()
+        return replace(network, parameters=values, derived=frozenset(filter(symbols.is_derived, values)))
     except RecursionError:
         raise InputError(f"Cannot read {file}. {TOO_INTRICATE}") from None
 

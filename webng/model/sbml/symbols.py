@@ -110,6 +110,21 @@ class Symbols:
             self.rules.pop(name, None)
             self._assigned.pop(name, None)
 
+    def constants(self) -> dict[str, float]:
+        """The initial value of each parameter and compartment that the model uses and no rule keeps changing."""
+        used = [name for name in (*self.parameters, *self.compartments) if name in self.used]
+        steady = (name for name in used if name not in self.rules or isinstance(self.value(name), Constant))
+        values = {name: self.value(name, at_start=True) for name in steady}
+        return {name: each.value for name, each in values.items() if isinstance(each, Constant)}
+
+    def is_derived(self, name: str) -> bool:
+        """Whether a rule or an initial assignment gives it by other ids."""
+        assignment = self.rules.get(name) or self._assigned.get(name)
+        nodes = [assignment.getMath()] if assignment else []
+        for node in nodes:
+            nodes += [node.getChild(index) for index in range(node.getNumChildren())]
+        return any(node.isName() and node.getName() in self._elements for node in nodes)
+
     def unused_settings(self) -> list[str]:
         return [name for name in self._settings if name not in self.used and name not in self.species]
 
