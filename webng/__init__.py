@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from webng.api.publishing import export, report, trace
     from webng.api.runs import analyze, open_run
     from webng.api.sampling import rate, reach, resume, run
+    from webng.api.scan import scan
     from webng.api.simulate import simulate
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "report",
     "resume",
     "run",
+    "scan",
     "simulate",
     "trace",
 ]
@@ -48,6 +50,7 @@ _HOMES = {
     "api.publishing": ("export", "report", "trace"),
     "api.runs": ("analyze", "open_run"),
     "api.sampling": ("rate", "reach", "resume", "run"),
+    "api.scan": ("scan",),
     "api.simulate": ("simulate",),
     "api.exact": ("exact",),
 }

@@ -7,12 +7,12 @@ import sys
 
 import click
 
-from webng.cli import models, results, sampling
+from webng.cli import models, results, sampling, scanning
 from webng.errors import InputError, WebngError
 from webng.signals import hold_early_signal
 from webng.system import require_posix
 
-SHARED_AMONG_RANKS = ("run", "rate", "reach", "resume", "simulate")
+SHARED_AMONG_RANKS = ("run", "rate", "reach", "resume", "scan", "simulate")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -34,7 +34,7 @@ def _speaks() -> bool:
     return rank() == 0
 
 
-for module in (sampling, results, models):
+for module in (sampling, scanning, results, models):
     for command in module.COMMANDS:
         webng.add_command(command)
 

@@ -200,7 +200,7 @@ def entries(subject: Subject, choices: Choices) -> Iterator[Entry]:
         yield from _validation_entries(subject, choices.validation)
 
 
-def _drawn(entry: Entry, file: Path | None) -> page.Picture:
+def drawn(entry: Entry, file: Path | None) -> page.Picture:
     """Without pyplot, and in matplotlib's default style, so that it neither needs nor touches the user's."""
     from matplotlib import style
     from matplotlib.figure import Figure
@@ -224,7 +224,7 @@ def _drawn(entry: Entry, file: Path | None) -> page.Picture:
 
 def make_page(subject: Subject, choices: Choices, chosen: list[Entry], files: dict[str, Path]) -> str:
     """The page. The figures that `files` names are saved there too."""
-    pictures = [_drawn(entry, files.get(entry.name)) for entry in chosen]
+    pictures = [drawn(entry, files.get(entry.name)) for entry in chosen]
     notices, extras = [], {}
     if validation := choices.validation:
         notices.append(page.notice(validation.summary, good=bool(validation.passed)))

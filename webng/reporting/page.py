@@ -174,12 +174,23 @@ def render(
 ) -> str:
     """`notices` follow the answer, and `extras` open the sections that they name."""
     title = f"{subject.header.model_name}: webng {subject.header.mode}"
-    parts = [_tag("h1", title), *_answer(subject), *notices]
+    parts = [*_answer(subject), *notices]
     if subject.model:
         parts += _model_tables(subject, subject.model)
+    return document(title, parts, pictures, extras, _settings(subject))
+
+
+def document(
+    title: str,
+    opening: list[Markup],
+    pictures: Sequence[Picture],
+    extras: dict[str, list[Markup]],
+    closing: list[Markup],
+) -> str:
+    parts = [_tag("h1", title), *opening]
     for section in dict.fromkeys([*(picture.section for picture in pictures), *extras]):
         figures = [_figure(number, each) for number, each in enumerate(pictures, 1) if each.section == section]
         parts += [_tag("h2", section), *extras.get(section, []), _tag("div", _joined(figures), "figures")]
     head = f'<meta name="viewport" content="width=device-width, initial-scale=1">{_tag("title", title)}'
-    body = _tag("body", _joined([*parts, *_settings(subject)]))
+    body = _tag("body", _joined([*parts, *closing]))
     return f"{OPENING}{head}<style>{STYLE}</style></head>\n{body}</html>\n"
