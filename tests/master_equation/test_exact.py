@@ -67,6 +67,14 @@ def test_an_irreversible_cycle_has_one_way_there_and_another_back(write_model):
         webng.exact(write_model({"A": 1, "B": 0, "C": 0}, rules), phenotypes=2)
 
 
+def test_the_slowest_timescale_may_be_a_quick_cycles_decay(write_model):
+    """The ring's mode has the rate 1 - exp(iπ/4), which is larger than the flip's 0.5 but decays more slowly."""
+    seeds = {f"R{n}": int(n == 0) for n in range(8)} | {"ON": 1, "OFF": 0}
+    rules = [*(f"R{n}() -> R{(n + 1) % 8}() 1" for n in range(8)), "ON() <-> OFF() 0.25, 0.25"]
+    result = webng.exact(write_model(seeds, rules), phenotypes=1)
+    assert result.timescales[0].value == pytest.approx(1 / (1 - 0.5**0.5))
+
+
 def test_a_tight_cap_earns_a_warning(write_model):
     assert "cap on x" in webng.exact(write_model({"X": 0}, ["0 <-> X() 10, 1"]), caps={"x": 12}).warnings[-1]
 

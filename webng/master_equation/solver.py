@@ -149,7 +149,9 @@ def _steady_state(space: StateSpace, network: Network, phenotypes: int | None) -
 
     @cache
     def spectrum() -> chains.Modes:
-        return chains.slow_modes(rates, weights, MOST_PHENOTYPES)
+        modes = chains.slow_modes(rates, weights, MOST_PHENOTYPES)
+        order = np.argsort(modes.rates.real, kind="stable")  # they come by modulus, and a cycle's is large
+        return chains.Modes(modes.rates[order], modes.vectors[:, order])
 
     def in_modes() -> Floats:
         """A mode φ lives where π|φ|² does, which for a switch is the rarer phenotype, however rare."""
