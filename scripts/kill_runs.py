@@ -35,13 +35,15 @@ JOBS = {
 EAGER_TO_SAVE = """
 import webng.api.shared.progress, webng.cli, webng.ensemble.control.loop
 webng.ensemble.control.loop.CHECKPOINT_SECONDS, webng.api.shared.progress.LINE_SECONDS = 0.01, 0
+webng.ensemble.control.loop.STRETCH_VALUES = 0  # one iteration at a time, and a line for each
 webng.cli.main()
 """
 
 
-def start(words: list[str], ranks: int) -> subprocess.Popen:
+def start(words: list[str], ranks: int, eager: bool = True) -> subprocess.Popen:
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, "-c", EAGER_TO_SAVE, *words, "--no-report", "--json", "--threads", "1"]
+    program = ["-c", EAGER_TO_SAVE] if eager else ["-m", "webng"]
+    command = [*launcher, sys.executable, *program, *words, "--no-report", "--json", "--threads", "1"]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
@@ -87,9 +89,9 @@ def main() -> int:
             words = [command, str(MODELS / model), *flags, *SMALL, "-o"]
             whole, path = Path(folder, f"{mode}.h5"), Path(folder, f"killed-{number}.h5")
             if mode not in expected:
-                expected[mode] = json.loads(start([*words, str(whole)], 1).communicate()[0])
+                expected[mode] = json.loads(start([*words, str(whole)], 1, eager=False).communicate()[0])
             process, stops = start([*words, str(path)], ranks), []
-            while len(stops) < each and kill_soon(process, rng.randrange(spacing + 1), rng.uniform(0, 0.15)):
+            while len(stops) < each and kill_soon(process, rng.randrange(spacing + 1), rng.uniform(0, 0.05)):
                 stops.append(webng.info(path).iterations)
                 process = start(["resume", str(path)], ranks)
             output, errors = process.communicate()

@@ -10,6 +10,8 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+WIDEST = 0.118
+
 
 @pytest.fixture(scope="session")
 def bngl():
@@ -17,12 +19,18 @@ def bngl():
     return Path(__file__).parent.parent / "bngl"
 
 
+@pytest.fixture(scope="session")
+def models():
+    """The folder of models that only the tests use."""
+    return Path(__file__).parent / "models"
+
+
 @pytest.fixture
 def write_model(tmp_path):
-    """Write a BNGL file of plain species, each with an observable of its name in lower case."""
+    """Write a BNGL file of plain species, each but the `hidden` with an observable of its name in lower case."""
 
-    def write(seeds, rules, name="model", functions=()):
-        observables = [f"Molecules {species.lower()} {species}()" for species in seeds]
+    def write(seeds, rules, name="model", functions=(), hidden=()):
+        observables = [f"Molecules {species.lower()} {species}()" for species in seeds if species not in hidden]
         blocks = {
             "seed species": [f"{species}() {count}" for species, count in seeds.items()],
             "observables": observables,
@@ -58,12 +66,28 @@ def write_sbml(tmp_path):
 
 @pytest.fixture(scope="session")
 def errors_off():
-    """How many standard errors an estimate from eight sub-ensembles lies from the exact value."""
+    """How many standard errors an estimate from eight sub-ensembles lies from the exact value.
+
+    A wide interval earns no more tolerance than one of WIDEST, so four errors are never more than 20%.
+    """
 
     def count(estimate, exact):
-        return abs(estimate.value - exact) / ((estimate.high - estimate.low) / 2 / 2.365)
+        half_width = min((estimate.high - estimate.low) / 2, WIDEST * abs(exact))
+        return abs(estimate.value - exact) / (half_width / 2.365)
 
     return count
+
+
+@pytest.fixture(scope="session")
+def sample(tmp_path_factory):
+    """Call `run`, `rate` or `reach` quietly, with a fixed seed, into a new file."""
+    import webng
+
+    def call(mode, model, **given):
+        usual = {"report": False, "progress": False, "seed": 1, "threads": 1}
+        return getattr(webng, mode)(model, output=tmp_path_factory.mktemp(mode) / f"{mode}.h5", **(usual | given))
+
+    return call
 
 
 @pytest.fixture

@@ -12,3 +12,5 @@ Booleans = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 States = NDArray[np.int64]
 """Species counts, one row per replica, C-contiguous."""
+Record = Any
+"""One element of a structured array, which compiled code passes by reference."""

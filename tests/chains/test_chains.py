@@ -3,6 +3,7 @@ import pytest
 from scipy import sparse
 
 from webng import chains
+from webng.chains.spectrum import gap_counts
 
 
 def ladder(ups, downs):
@@ -44,7 +45,7 @@ def test_the_modes_agree_with_lapack_on_an_easy_chain():
     expected = sorted(1 - np.linalg.eigvals(matrix), key=abs)[1:3]
     np.testing.assert_allclose(np.sort_complex(modes.rates[:2]), np.sort_complex(expected), rtol=1e-9)
     assert modes.rates[0].imag
-    assert chains.good_counts(modes.per_step()) == [3]
+    assert chains.phenotype_counts(modes, chains.stationary(matrix), modes.per_step()) == [3]
 
 
 def test_rates_twenty_decades_apart_and_their_sets():
@@ -52,8 +53,8 @@ def test_rates_twenty_decades_apart_and_their_sets():
     weights = chains.stationary(matrix)
     modes = chains.slow_modes(matrix, weights, 6)
     np.testing.assert_allclose(modes.rates[:2].real, [1e-25 + 3e-25 / 1.01, 1.01e-2], rtol=1e-6)
-    assert chains.good_counts(modes.per_step()) == [3, 2]
-    sets = chains.metastable_sets(modes, weights, 3, matrix)
+    assert chains.phenotype_counts(modes, chains.stationary(matrix), modes.per_step()) == [3, 2]
+    sets = chains.metastable_sets(modes, weights, 3)
     assert sorted(core.tolist() for core in sets.cores) == np.arange(18).reshape(3, 6).tolist()
     rates = chains.core_rates(matrix, weights, sorted(sets.cores, key=min))[0]
     np.testing.assert_allclose(rates, [[0, 1e-25, 0], [3e-25, 0, 1e-4], [0, 1e-2, 0]], rtol=1e-9)
@@ -61,15 +62,39 @@ def test_rates_twenty_decades_apart_and_their_sets():
 
 @pytest.mark.parametrize(
     ("timescales", "counts"),
-    [([1.2e5, 95, 50, 12, 12, 3, 2.5], [6, 4, 2]), ([1, 1 / 2, 1 / 3, 1 / 4], [1]), ([4e4, 0.7, 0.5], [2])],
+    [([1.2e5, 95, 50, 12, 12, 3, 2.5], [6, 4, 2]), ([1, 1 / 2, 1 / 3, 1 / 4], []), ([4e4, 0.7, 0.5], [2])],
 )
 @pytest.mark.parametrize("tau", [0.01, 1.0])
 def test_gaps_do_not_depend_on_the_lag(timescales, counts, tau):
-    assert chains.good_counts(tau / np.array(timescales, complex)) == counts
+    assert gap_counts(tau / np.array(timescales, complex)) == counts
+
+
+def test_a_gap_must_also_be_there_to_the_relaxation_time():
+    decays = 1 / np.array([20, 2, 1], complex)
+    assert (gap_counts(decays, relaxation=2)[-1], gap_counts(decays, relaxation=15)) == (2, [])
+
+
+def test_a_level_floor_has_a_gap_but_no_phenotypes():
+    matrix = ladder(np.full(40, 0.3), np.full(40, 0.3))
+    weights = chains.stationary(matrix)
+    modes = chains.slow_modes(matrix, weights, 6)
+    assert gap_counts(modes.per_step()) == [2]
+    assert chains.metastable_sets(modes, weights, 2).blur == pytest.approx(1 - 8 / np.pi**2, abs=0.01)
+    assert chains.phenotype_counts(modes, weights, modes.per_step()) == [1]
+
+
+@pytest.mark.parametrize(("entry", "lifetime", "count"), [(1e-6, 3, 2), (1e-6, 300, 3)])
+def test_a_brief_stop_on_the_way_is_no_phenotype(entry, lifetime, count):
+    matrix = wells([[0, entry, 0], [0.5 / lifetime, 0, 0.5 / lifetime], [0, entry, 0]])
+    weights = chains.stationary(matrix)
+    modes = chains.slow_modes(matrix, weights, 6)
+    assert chains.phenotype_counts(modes, weights, modes.per_step(), relaxation=10)[0] == count
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_set_with_no_weight_holds_nothing():
-    inside = np.array([[True, True, False], [False, False, True]])
-    shares = chains.leaving_shares(ladder([0.1, 0.2], [0.3, 0.4]), np.array([0.75, 0.25, 0]), inside)
-    assert shares == pytest.approx([0.05, 1])
+def test_a_set_with_no_weight_is_no_fault():
+    matrix = wells([[0, 1e-3], [1e-3, 0]])
+    modes = chains.slow_modes(matrix, chains.stationary(matrix), 2)
+    sets = chains.metastable_sets(modes, np.repeat([1 / 6, 0], 6), 2)
+    assert np.bincount(sets.of_states).tolist() == [6, 6]
+    assert np.isfinite(sets.blur)

@@ -69,7 +69,7 @@ def test_only_the_warning_requeues_and_not_for_ever(submit):
 
 def test_the_slurm_script_saves_requeues_and_resumes(bngl, tmp_path):
     environment = stand_ins(tmp_path, 'echo $$ > srun.pid; exec mpirun -n 2 "$@"')
-    job = ["rate", bngl / "schlogl.bngl", "--to", "x>=120", "--bins", "10", "--replicas", "8", "--iterations", "2000"]
+    job = ["rate", bngl / "schlogl.bngl", "--to", "x>=120", "--bins", "10", "--replicas", "8", "--iterations", "50000"]
     words = ["bash", SCRIPT, "job.h5", *job, *SMALL]
 
     first = subprocess.Popen(words, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True)
@@ -80,5 +80,5 @@ def test_the_slurm_script_saves_requeues_and_resumes(bngl, tmp_path):
     assert not webng.info(tmp_path / "job.h5").finished
 
     subprocess.run(words, cwd=tmp_path, env=environment, check=True, capture_output=True)
-    assert webng.info(tmp_path / "job.h5").iterations == 2003
+    assert webng.info(tmp_path / "job.h5").iterations == 50_003
     assert (tmp_path / "scontrol.log").read_text() == "requeue 42\n"

@@ -28,7 +28,7 @@ JOBS = {
         "600",
     ],
 }
-EAGER_TO_SAVE = "import webng.cli, webng.ensemble.control.loop as c; c.CHECKPOINT_SECONDS = 0.02; webng.cli.main()"
+EAGER_TO_SAVE = "import webng.cli, webng.ensemble.control.loop as c; c.CHECKPOINT_SECONDS = 0; webng.cli.main()"
 
 
 def job(mode, bngl, output):
@@ -86,3 +86,12 @@ def test_adding_iterations_equals_asking_for_them_at_first(bngl, tmp_path):
 def test_an_error_under_mpi_is_told_once(command, bngl):
     done = command("rate", bngl / "schlogl.bngl", "--to", "y>5", status=2, before=["mpirun", "-n", "3"])
     assert done.stderr.count("Error:") == 1
+
+
+def test_ranks_that_are_asked_for_different_things_are_refused(command, bngl, tmp_path):
+    words = ["rate", str(bngl / "schlogl.bngl"), "--to", "x>=120", "--iterations", "5", "--seed"]
+    done = command(*words, 2, status=2, before=["mpirun", "-n", "1", "webng", *words, "1", ":", "-n", "1"])
+    assert done.stderr.count("asked for different things") == 1
+    assert "seed=1" in done.stderr
+    assert "seed=2" in done.stderr
+    assert not list(tmp_path.iterdir())

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import webng
+from webng.ensemble import sampler, worker
+from webng.ensemble.records import LEARN, MEASURE
 from webng.store.reader import RunFile
 
 
@@ -15,11 +17,36 @@ def test_counts_that_outgrow_their_type_in_one_segment_are_kept(write_model, tmp
         assert np.abs(run.coordinates(iteration)["x"] - expected).max() < 5 * np.sqrt(expected)
 
 
-@pytest.mark.parametrize(("tau", "balancing"), [(0.5, 0), (0.08, 2)])
-def test_short_rounds_are_followed_by_full_ones_on_the_final_bins(write_model, tmp_path, tau, balancing):
-    model, path = write_model({"X": 10}, ["0 <-> X() 10, 1"]), tmp_path / "rate.h5"
-    sizes = {"tau": tau, "bins": 10, "replicas": 16, "iterations": 5}
-    webng.rate(model, target="x>=32", output=path, seed=1, report=False, progress=False, **sizes)
-    with RunFile(path) as run:
-        bin_sets, relaxation = run.summaries["bin_set"], run.header.settings["relaxation"]
-    assert (bin_sets == bin_sets[-1]).sum() == 5 + balancing * int(20 * relaxation / tau)
+@pytest.mark.parametrize("tau", [0.5, 0.02])
+def test_replicas_settle_in_the_final_bins_before_measuring(sample, write_model, tau):
+    model = write_model({"X": 10}, ["0 <-> X() 10, 1"])
+    result = sample("rate", model, target="x>=32", tau=tau, bins=10, replicas=16, iterations=5)
+    with RunFile(result.path) as run:
+        bin_sets, phases = run.summaries["bin_set"], run.summaries["phase"]
+        settling, measuring = bin_sets[phases == LEARN][-1], np.unique(bin_sets[phases == MEASURE])
+        assert (len(measuring), (phases == MEASURE).sum()) == (1, 5)
+        nodes = [run.bin_set(int(each)).arrays["nodes_0"] for each in (settling, measuring[0])]
+    np.testing.assert_array_equal(*nodes)
+    assert (bin_sets[phases == LEARN] == settling).sum() * tau >= 2
+
+
+def test_one_sub_ensemble_that_threads_share_gives_the_same_run(sample, bngl, monkeypatch):
+    shared, calls = worker.shared_advance, []
+    monkeypatch.setattr(sampler, "WORTH_SHARING", 0)
+    monkeypatch.setattr(worker, "shared_advance", lambda *given: calls.append(given[1]) or shared(*given))
+    sizes = {"ensembles": 1, "replicas": 6, "bins": 20, "explore": 60, "iterations": 30}
+    one = sample("run", bngl / "exmisa.bngl", **sizes)
+    assert not calls
+    three = sample("run", bngl / "exmisa.bngl", threads=3, **sizes)
+    assert any(calls), "no forked segment was shared"
+    assert three.to_json() == one.to_json()
+    np.testing.assert_array_equal(three.weights(), one.weights())
+    np.testing.assert_array_equal(three.parents(), one.parents())
+
+
+def test_threads_change_nothing_when_the_run_chooses_its_own_sizes_and_end(sample, write_model):
+    model = write_model({"X": 10}, ["0 <-> X() 10, 1"])
+    one, two = (sample("rate", model, target="x>=26", precision=0.1, threads=count) for count in (1, 2))
+    assert one.converged
+    assert one.precision <= 0.1
+    assert one.to_json() == two.to_json()

@@ -15,4 +15,4 @@ def exmisa(bngl, tmp_path_factory):
 def switch(bngl, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "switch.h5"
     regions = {"source": "x<=100", "target": "x>=400"}
-    return webng.rate(bngl / "schlogl.bngl", output=path, explore=60, iterations=60, **regions, **QUIET)
+    return webng.rate(bngl / "schlogl.bngl", output=path, explore=400, iterations=300, **regions, **QUIET)

@@ -44,3 +44,16 @@ def test_verdicts(value, phenotypes, converged, word, covered):
     result = {"timescales": timescales, "phenotypes": [{}] * phenotypes, "converged": converged, "warnings": []}
     verdict = judge(result, {"words": ["run"], "timescales": [100], "phenotypes": 2})
     assert (verdict.word, verdict.covered) == (word, covered)
+
+
+@pytest.mark.parametrize("family", ["hill_switch", "nucleosomes", "epidemic", "broad_peak"])
+def test_the_sampler_answers_with_no_sampling_flags(family, sample, tmp_path):
+    (question,) = draw(11, 1, [family])
+    write([question], tmp_path)
+    mode, *words = question.expected["words"]
+    flags = dict(zip(words[::2], words[1::2], strict=True))
+    given = {"source": flags.get("--from"), "target": flags.get("--to"), "by": float(flags.get("--by", 0))}
+    result = sample(mode, tmp_path / f"{question.name}.bngl", **{name: each for name, each in given.items() if each})
+    verdict = judge(result.to_json(), question.expected)
+    assert verdict.word == "ok", verdict.details
+    assert result.precision < 0.11

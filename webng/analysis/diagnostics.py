@@ -1,66 +1,39 @@
-"""The checks that a narrow interval must also pass before a run is called converged."""
+"""The checks that a run must pass to be called converged. One that could not be made has not been passed."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
-from webng.analysis.uncertainty import Estimate
+from webng.analysis.uncertainty import Estimate, half_width
 from webng.arrays import Floats
-from webng.ensemble.records import MEASURE
-from webng.store.reader import RunFile
 
-FEWEST_CARRIERS = 20
-AGREEMENT = 0.1
-"""Where sub-ensembles agree this well, the last step into a region is not the one that limits the flux."""
+PASSED, FAILED, UNTESTED = "passed", "failed", "untested"
 WIDEST_PRECISION = 0.5
 MOST_DISAGREEMENT = 10.0
 LONGER = "Run longer, with `webng resume RUN --iterations N`"
-DRIFTING = f"The estimate still drifts. {LONGER}."
-
-BLOCKS = 10
-BURN_INS = (1, 3, 5)
-"""The numbers of blocks of time that are tried as burn-in."""
-FEWEST_STEPS = 40
-"""A run must last this many iterations or relaxation times, or its sub-ensembles have not parted."""
 
 
-def measured(run: RunFile) -> tuple[int, int]:
-    """The first measuring iteration, and the one after the last. Measuring is always the last phase."""
-    phases = run.summaries["phase"]
-    return len(phases) - int((phases == MEASURE).sum()), len(phases)
+@dataclass(frozen=True)
+class Diagnostic:
+    name: str
+    verdict: str
+    advice: str = ""
+    """What is wrong and what would help, unless it passed."""
+
+    @classmethod
+    def of(cls, name: str, passed: bool | np.bool_ | None, advice: str) -> Diagnostic:
+        return cls(name, PASSED) if passed else cls(name, UNTESTED if passed is None else FAILED, advice)
+
+    def to_json(self) -> dict[str, str]:
+        return {"name": self.name, "verdict": self.verdict}
 
 
-def latest(run: RunFile, segments: int) -> tuple[int, int]:
-    """As `measured`, but only the last iterations that hold about this many segments."""
-    first, stop = measured(run)
-    recent = int(np.searchsorted(np.cumsum(run.summaries["segments"][first:stop][::-1]), segments)) + 1
-    return max(first, stop - recent), stop
-
-
-def block_edges(run: RunFile) -> list[int]:
-    """The measuring iterations, cut into blocks of time."""
-    return np.unique(np.linspace(*measured(run), BLOCKS + 1).round().astype(int)).tolist()
-
-
-def burn_in(count: int, drifting: Callable[[range], bool]) -> tuple[range, bool]:
-    """The blocks left after the shortest burn-in that ends the drift, and whether they drift all the same."""
-    if count < BLOCKS:
-        return range(count), False
-    for skipped in BURN_INS:
-        if not drifting(range(skipped, count)):
-            return range(skipped, count), False
-    return range(BURN_INS[-1], count), True
-
-
-def shortness(run: RunFile) -> list[str]:
-    first, stop = measured(run)
-    settings = run.header.settings
-    steps = (stop - first) * max(1, settings["tau"] / settings["relaxation"])
-    return [too_short(stop - first)] if steps < FEWEST_STEPS or stop - first < BLOCKS else []
+def advice(checks: Iterable[Diagnostic]) -> list[str]:
+    """A sentence for each check that was not passed."""
+    return list(dict.fromkeys(each.advice for each in checks if each.verdict != PASSED))
 
 
 def too_short(iterations: int) -> str:
@@ -69,47 +42,38 @@ def too_short(iterations: int) -> str:
     return f"The run has measured for only {iterations} iterations, too few to trust. {LONGER}."
 
 
-def not_observed(name: str, region: str | None, backward: bool = False) -> str:
+def unmeasured() -> Diagnostic:
+    return Diagnostic("length", FAILED, too_short(0))
+
+
+def observed(name: str, seen: bool, region: str | None, backward: bool = False) -> Diagnostic:
     mend = "If the target absorbs, leave out --from; otherwise" if backward else "Check that it can be reached, and"
-    return f"No replica arrived in '{region}', so {name} was not observed. {mend} raise --explore."
+    text = f"No replica arrived in '{region}', so {name} was not observed. {mend} raise --explore."
+    return Diagnostic.of("return" if backward else "arrival", seen, text)
 
 
-def carriers(contributions: Floats) -> float:
-    """The effective number of contributions to a sum, (Σw)² / Σw²."""
-    if not contributions.any():
-        return 0.0
-    scaled = contributions / contributions.max()
-    return float(scaled.sum() ** 2 / (scaled**2).sum())
+def drift(early: Floats, late: Floats) -> Diagnostic:
+    """From the jackknives of two parts of a run. A change counts if it is both real (99.8%) and over 2%."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        changes = np.log(late / early)
+    if len(changes) < 3 or not np.isfinite(changes).all():
+        return Diagnostic("drift", UNTESTED, f"Too little has been seen to tell whether the estimate drifts. {LONGER}.")
+    steady = all(abs(each[0]) <= max(0.02, half_width(each[1:], 0.999)) for each in changes.T)
+    return Diagnostic.of("drift", steady, f"The estimate still drifts. {LONGER}.")
 
 
-def drifts(change: float, left_out: Floats) -> bool:
-    """Whether a change in a logarithm, between two parts of a run, is both real (99.5%) and over 2%.
+def agreement(apart: Mapping[str, Floats]) -> Diagnostic:
+    """From each quantity as every sub-ensemble has it alone. Where a few replicas rule, no interval can be trusted."""
+    for name, values in apart.items():
+        seen = bool((np.isfinite(values) & (values > 0)).all())
+        if not seen or values.max() > MOST_DISAGREEMENT * values.min():
+            how = f"by a factor of {values.max() / values.min():.2g}" if seen else "some saw no transition"
+            text = f"The independent sub-ensembles disagree on {name} ({how}). {LONGER}, or again with more --replicas."
+            return Diagnostic("agreement", FAILED, text)
+    return Diagnostic("agreement", PASSED)
 
-    `left_out` holds the same change with each independent sub-ensemble left out in turn.
-    """
-    parts = len(left_out)
-    if parts < 2 or not np.isfinite(left_out).all():
-        return False
-    error = math.sqrt((parts - 1) * np.var(left_out))
-    return bool(abs(change) > max(0.02, stdtrit(parts - 1, 0.9975) * error))
 
-
-def doubts(
-    name: str, estimate: Estimate, arrivals: Floats, fluxes: Floats, fewest: float = FEWEST_CARRIERS
-) -> list[str]:
-    """Reasons not to trust an estimate, from the weight of each arrival and each sub-ensemble's flux."""
-    reasons = []
-    if (count := carriers(arrivals)) < fewest and estimate.precision > AGREEMENT:
-        reasons.append(
-            f"A few replicas (about {count:.0f}) carry most of the flux behind {name}. "
-            f"{LONGER}, or run again with more --replicas."
-        )
-    if not fluxes.all() or fluxes.max() > MOST_DISAGREEMENT * fluxes.min():
-        how = "some saw no arrival" if not fluxes.all() else f"by a factor of {fluxes.max() / fluxes.min():.2g}"
-        reasons.append(
-            f"The independent sub-ensembles disagree on {name} ({how}). "
-            f"{LONGER}, or run again with more --explore and --replicas."
-        )
-    if not reasons and estimate.precision > WIDEST_PRECISION:
-        reasons.append(f"The interval of {name} is wider than {WIDEST_PRECISION:.0%}. {LONGER}.")
-    return reasons
+def widths(estimates: Mapping[str, Estimate]) -> Diagnostic:
+    widest = max(estimates, key=lambda name: np.nan_to_num(estimates[name].precision, nan=np.inf))
+    text = f"The interval of {widest} is wider than {WIDEST_PRECISION:.0%}. {LONGER}."
+    return Diagnostic.of("precision", estimates[widest].precision <= WIDEST_PRECISION, text)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from webng.analysis.diagnostics import measured
+from webng.analysis.measurement import measured
 from webng.arrays import Booleans, Floats, Integers
 from webng.ensemble.records import ARRIVAL, NO_PARENT
 from webng.store.reader import RunFile

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from webng.arrays import Floats
@@ -40,7 +43,13 @@ class Estimate:
         return f"{self.value:.4g} [{self.low:.4g}, {self.high:.4g}]"
 
 
-def half_width(left_out: Floats) -> float:
+def jackknife(function: Callable[[Floats], Any], units: Floats) -> NDArray[Any]:
+    """A function of the sum of all the units, and then of the sum without each; by addition, so small terms survive."""
+    others = [np.delete(units, unit, axis=0).sum(axis=0) for unit in range(len(units) if len(units) > 1 else 0)]
+    return np.array([function(each) for each in (units.sum(axis=0), *others)])
+
+
+def half_width(left_out: Floats, level: float = 0.975) -> float:
     """Student's 95% half-width from the K estimates that each leave one independent part out.
 
     The jackknife variance is (K - 1)/K times the sum of their squared deviations.
@@ -48,13 +57,16 @@ def half_width(left_out: Floats) -> float:
     parts = len(left_out)
     if parts < 2 or not np.isfinite(left_out).all():
         return WIDEST
-    return min(WIDEST, float(stdtrit(parts - 1, 0.975) * math.sqrt((parts - 1) * np.var(left_out))))
+    return min(WIDEST, float(stdtrit(parts - 1, level) * math.sqrt((parts - 1) * np.var(left_out))))
 
 
-def positive_estimate(value: float, left_out: Floats) -> Estimate:
-    """The jackknife interval of a rate or time, on the logarithmic scale, where its skew is least."""
+def positive_estimate(value: float, left_out: Floats, bias: float = 0.0) -> Estimate:
+    """The jackknife interval of a rate or time, on the logarithmic scale, where its skew is least.
+
+    `bias` is a systematic error on that scale, by which it is widened.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
-        factor = math.exp(half_width(np.log(left_out)))
+        factor = math.exp(min(WIDEST, half_width(np.log(left_out)) + bias))
     return Estimate(float(value), float(value / factor), float(value * factor))
 
 
@@ -65,3 +77,14 @@ def probability_estimate(value: float, left_out: Floats) -> Estimate:
     with np.errstate(divide="ignore", invalid="ignore"):
         odds = positive_estimate(value / (1 - value), left_out / (1 - left_out))
     return Estimate(float(value), odds.low / (1 + odds.low), odds.high / (1 + odds.high))
+
+
+def share_estimate(value: float, left_out: Floats) -> Estimate:
+    """The jackknife interval of a share that may well be 0 or 1."""
+    arm = half_width(left_out)
+    return Estimate(float(value), max(0.0, float(value - arm)), min(1.0, float(value + arm)))
+
+
+def positive_estimates(values: Floats) -> list[Estimate | None]:
+    """From the columns of a `jackknife`; None where there is no finite value."""
+    return [positive_estimate(each[0], each[1:]) if np.isfinite(each[0]) else None for each in values.T]

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from webng.analysis.passage.results import Printed, simulated_time
+from webng.analysis.measurement import simulated_time
+from webng.analysis.passage.results import Printed
 from webng.api.shared.networks import is_run_file, network_of
 from webng.api.shared.progress import describe
 from webng.api.shared.request import PathLike, Request

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from webng.analysis.measurement import plan_of
 from webng.analysis.passage.results import Printed
 from webng.analysis.validation.comparisons import Validation
 from webng.api import validate as validating
@@ -20,7 +22,6 @@ from webng.api.shared.outputs import check_folder, check_output, replacing
 from webng.api.shared.request import PathLike
 from webng.api.shared.subjects import Source, file_of, subject_of
 from webng.api.trace import trace
-from webng.ensemble.plan import Plan
 from webng.ensemble.settings import whole
 from webng.errors import InputError
 from webng.reporting import exports
@@ -71,10 +72,10 @@ def _save(page: str, path: Path) -> Path:
     return path
 
 
-def write_page_beside(result: Result) -> Path:
-    """The quick page that ends a run."""
+def write_page_beside(result: Result, end: float = math.inf) -> Path:
+    """The quick page that ends a run. Figures are left out once the monotonic clock has passed `end`."""
     subject, choices, path = subject_of(result), Choices(), _page_beside(result.path)
-    return _save(make_page(subject, choices, list(entries(subject, choices)), {}), path)
+    return _save(make_page(subject, choices, list(entries(subject, choices)), {}, end), path)
 
 
 def report(
@@ -162,6 +163,6 @@ def export(
 
 def _export_westpa(run: RunFile, path: Path, coords: str | Sequence[str] | None) -> None:
     network, known = network_in(run), run.header.coordinates
-    project = Plan.from_json(run.header.settings).projection(len(network.species))
+    project = plan_of(run).projection(len(network.species))
     chosen = None if coords is None else [known[column] for column in columns_of(known, coords)]
     write_westpa(run, path, project(np.array([network.initial], np.int64))[0], coordinates=chosen)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from webng.analysis.diagnostics import measured, too_short
+from webng.analysis.diagnostics import FAILED, Diagnostic, advice
 from webng.analysis.markov.estimation import analyze_run
 from webng.analysis.markov.model import MarkovModel
-from webng.analysis.markov.phenotypes import Phenotype
+from webng.analysis.markov.phenotypes import Oscillation, Phenotype
+from webng.analysis.measurement import Measurement, plan_of
 from webng.analysis.passage.rates import estimate_rates
 from webng.analysis.passage.reach import estimate_reach
-from webng.analysis.passage.results import Printed, RateResult, ReachResult, run_warnings, simulated_time
+from webng.analysis.passage.results import Printed, RateResult, ReachResult
 from webng.analysis.uncertainty import Estimate
 from webng.analysis.validation.comparisons import Validation
 from webng.api.shared.request import PathLike
@@ -37,7 +39,7 @@ class Run(Printed):
     def settings(self) -> dict[str, Any]:
         """The settings in force, whether given or chosen."""
         with RunFile(self.path) as run:
-            return run.header.settings
+            return json.loads(json.dumps(plan_of(run).to_json()))
 
     def weights(self, iteration: int = -1) -> Floats:
         return self._read("weight", iteration)
@@ -96,6 +98,11 @@ class RunResult(Run):
     converged: bool
     simulated_time: float
     warnings: list[str]
+    checks: list[Diagnostic] = field(default_factory=list)
+
+    @property
+    def oscillations(self) -> list[Oscillation]:
+        return list(self.model.oscillations) if self.model else []
 
     @property
     def timescales(self) -> list[Estimate]:
@@ -110,7 +117,8 @@ class RunResult(Run):
         return self.model.precision if self.model else None
 
     def to_json(self) -> dict[str, Any]:
-        answers = self.model.to_json() if self.model else {"timescales": [], "phenotypes": []}
+        answers = self.model.to_json() if self.model else {"timescales": [], "phenotypes": [], "oscillations": []}
+        answers["checks"] = [each.to_json() for each in self.checks]
         return answers | {name: getattr(self, name) for name in ("converged", "simulated_time", "warnings")}
 
     def __str__(self) -> str:
@@ -133,18 +141,29 @@ def markov_model(
 
 
 def result_of(run: RunFile) -> Result:
-    if run.header.mode != "run":
-        return estimate_rates(run) if run.header.mode == "rate" else estimate_reach(run)
-    first, stop = measured(run)
-    model, warnings = None, [too_short(0)]
-    if first < stop:
-        try:
-            model = markov_model(run)
-            warnings = list(model.warnings)
-        except WebngError as explanation:
-            warnings = [str(explanation)]
-    warnings = list(dict.fromkeys([*warnings, *run_warnings(run)]))
-    return RunResult(run.path, model, bool(model and model.converged), simulated_time(run), warnings)
+    return analysed(run)[0]
+
+
+def analysed(run: RunFile) -> tuple[Result, Measurement]:
+    """The result, and the sums that it comes from."""
+    if run.header.mode == "rate":
+        return estimate_rates(run)
+    if run.header.mode == "reach":
+        measurement = Measurement.of(run)
+        return estimate_reach(measurement), measurement
+    try:
+        model = markov_model(run)
+    except WebngError as explanation:
+        measurement = Measurement.of(run)
+        checks = [
+            Diagnostic("connected" if measurement.iterations else "length", FAILED, str(explanation)),
+            *measurement.preparation(),
+        ]
+        warnings = [*advice(checks), *measurement.warnings]
+        return RunResult(run.path, None, False, measurement.simulated_time, warnings, checks), measurement
+    warnings = list(dict.fromkeys(model.warnings))
+    result = RunResult(run.path, model, model.converged, model.simulated_time, warnings, model.checks)
+    return result, model._landscape.measurement
 
 
 def open_run(path: PathLike) -> Run:

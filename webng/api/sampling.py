@@ -16,7 +16,7 @@ from typing import Any, cast
 
 from webng.analysis.passage.results import RateResult, ReachResult
 from webng.api.runs import Result, RunResult
-from webng.api.shared.executors import with_executor
+from webng.api.shared.executors import asked, with_executor
 from webng.api.shared.networks import is_run_file
 from webng.api.shared.progress import Display
 from webng.api.shared.request import PathLike, Request
@@ -107,9 +107,10 @@ def resume(
 
     def job(executor: Executor) -> Result:
         display = Display(progress)
-        return _reported(Session(executor, settings, display, began).resume(Path(run)), report, display)
+        session = Session(executor, settings, display, began, report)
+        return _reported(session.resume(Path(run)), report, display, session.end)
 
-    return with_executor(job, settings.threads, bin_function)
+    return with_executor(job, settings.threads, bin_function, asked("resume", run, settings))
 
 
 def _begin(
@@ -130,19 +131,22 @@ def _begin(
         if isinstance(model, str | os.PathLike) and path.exists() and path.samefile(model):
             raise InputError(f"The new run would replace {model}, which it starts from. Give another -o.")
         display = Display(progress)
-        session = Session(executor, request.settings, display, began)
-        return _reported(session.begin(start, path, force, _command(model, start, request)), report, display)
+        session = Session(executor, request.settings, display, began, report)
+        result = session.begin(start, path, force, _command(model, start, request))
+        return _reported(result, report, display, session.end)
 
-    return with_executor(job, request.settings.threads, request.settings.bin_function)
+    return with_executor(
+        job, request.settings.threads, request.settings.bin_function, asked(mode, model, output, request)
+    )
 
 
-def _reported(result: Result, wanted: bool, display: Display) -> Result:
+def _reported(result: Result, wanted: bool, display: Display, end: float) -> Result:
     """Leave the page beside the run file. A page that cannot be written does not cost the result."""
     if wanted:
         from webng.api.publishing import write_page_beside
 
         try:
-            display.say(f"Wrote {result.path} and {write_page_beside(result)}")
+            display.say(f"Wrote {result.path} and {write_page_beside(result, end)}")
         except (OSError, WebngError) as error:
             display.say(f"Wrote {result.path}, but not its report: {error}")
     return result

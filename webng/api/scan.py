@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import webng
+from webng.api.shared.executors import asked, with_executor
 from webng.api.shared.networks import is_run_file, network_of
 from webng.api.shared.outputs import replacing
 from webng.api.shared.request import PathLike, Request
@@ -66,9 +67,11 @@ def scan(
     request = Request.gather(config, own, parameters, source, target, by)
     _check(model, grid, request, exact, {*given}, {*(parameters or ())})
     job = _Job(model, grid, request, exact, given | {"config": config}, report)
+    if not exact:
+        with_executor(lambda _: None, 1, request=asked("scan", model, vary, output, request))
     if rank():
-        for place in [] if exact else grid.places:  # each call serves whatever rank 0 does for that point
-            job.call(place)
+        for _ in [] if exact else grid.places:  # each call serves whatever rank 0 does for a point
+            with_executor(lambda _: None, 1, request.settings.bin_function, request=None)
         return cast(ScanResult, None)
     job, network = job.prepared()
     path = Path(output or f"{network.name}-scan")
@@ -152,15 +155,23 @@ class _Job:
         request = self.request
         settings = {} if self.exact else {k: v for k, v in vars(request.settings).items() if k not in MAY_CHANGE}
         others = {name: self.arguments.get(name) for name in (*EXACT_ONLY, "sensitivities", "wrt")}
-        asked = {"from": request.source, "to": request.target, "by": request.by, "set": request.parameters}
+        regions = {"from": request.source, "to": request.target, "by": request.by, "set": request.parameters}
         model = hashlib.sha256(network.source.encode()).hexdigest()
         changes = {SIZE: request.size, "events": request.events}
-        return {"model": model, "vary": self.grid.names, "exact": self.exact, **asked, **changes, **settings, **others}
+        return {
+            "model": model,
+            "vary": self.grid.names,
+            "exact": self.exact,
+            **regions,
+            **changes,
+            **settings,
+            **others,
+        }
 
     def call(self, place: Place, **more: Any) -> Any:
         request = self.request_at(place)
-        asked = {"source": request.source, "target": request.target, "by": request.by}
-        arguments = {**self.arguments, **{key: value for key, value in asked.items() if value is not None}}
+        regions = {"source": request.source, "target": request.target, "by": request.by}
+        arguments = {**self.arguments, **{key: value for key, value in regions.items() if value is not None}}
         arguments |= {"parameters": request.parameters, SIZE: request.size, **more}
         if self.exact:
             return webng.exact(self.model, **{key: value for key, value in arguments.items() if key not in MAY_CHANGE})

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv
 
-from webng.analysis.passage.results import Printed, breach_note, json_estimate, mfpt_answers, shown, watch_note
+from webng.analysis.measurement import breach_note
+from webng.analysis.passage.results import Printed, json_estimate, mfpt_answers, shown, watch_note
 from webng.analysis.uncertainty import Estimate, positive_estimate
-from webng.api.shared.executors import with_executor
+from webng.api.shared.executors import asked, with_executor
 from webng.api.shared.networks import network_of
 from webng.api.shared.request import PathLike, Request
 from webng.arrays import Floats
@@ -21,7 +22,7 @@ from webng.engines.choose import choose_engine, make_engine
 from webng.ensemble.conventional import Trajectories
 from webng.ensemble.plan import Projection, Question
 from webng.ensemble.settings import positive, whole
-from webng.ensemble.worker import engine_order
+from webng.ensemble.worker import Worker
 from webng.errors import InputError
 from webng.model.formulas.evaluate import evaluate, propensities, timed_events
 from webng.model.network import Network
@@ -114,7 +115,7 @@ def simulate(
             write_csv(Path(output), ["run", "time", *result.trajectories], rows)
         return result
 
-    return with_executor(job, request.settings.threads)
+    return with_executor(job, request.settings.threads, request=asked("simulate", model, output, runs, t_end, request))
 
 
 def _simulate(network: Network, request: Request, executor: Executor, runs: int, times: Floats) -> Simulation:
@@ -132,7 +133,7 @@ def _simulate(network: Network, request: Request, executor: Executor, runs: int,
     interval = times[-1] / 100 if len(times) else 1000 / (rate or 1)
     if regions:
         warnings += watch_note(make_engine(network, engine, regions, None, interval).watch_interval)
-    executor.configure(engine_order(network, engine, conditions, interval))
+    executor.configure(Worker.use_engine, network.net_text, engine, conditions, interval)
 
     seed = secrets.randbits(32) if request.settings.seed is None else request.settings.seed
     trajectories = Trajectories(network, executor, runs, seed, len(regions))

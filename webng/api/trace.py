@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from webng.analysis.diagnostics import measured
+from webng.analysis.measurement import measured
 from webng.analysis.passage.results import Printed
 from webng.analysis.tracing import Ancestry, ancestries, arrivals, transitions
 from webng.api.shared.outputs import check_output, replacing

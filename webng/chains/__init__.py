@@ -4,32 +4,32 @@ A chain is a square matrix, dense or sparse, of transition probabilities or of r
 never read, so times come out in steps for the first kind and in time units for the second.
 """
 
+from webng.chains.basins import basin_homes
 from webng.chains.elimination import (
     Leaky,
     Matrix,
     committors,
     connected_part,
     core_rates,
-    lasting_states,
     passage_times,
     stationary,
 )
-from webng.chains.sets import Sets, leaving_shares, metastable_sets
-from webng.chains.spectrum import Modes, good_counts, slow_modes
+from webng.chains.sets import Sets, metastable_sets, phenotype_counts
+from webng.chains.spectrum import MOST_SETS, Modes, slow_modes
 
 __all__ = [
+    "MOST_SETS",
     "Leaky",
     "Matrix",
     "Modes",
     "Sets",
+    "basin_homes",
     "committors",
     "connected_part",
     "core_rates",
-    "good_counts",
-    "lasting_states",
-    "leaving_shares",
     "metastable_sets",
     "passage_times",
+    "phenotype_counts",
     "slow_modes",
     "stationary",
 ]

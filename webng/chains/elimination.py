@@ -27,14 +27,15 @@ class Leaky:
 
     def __init__(self, chain: Matrix, inside: Booleans, decay: float = 0.0) -> None:
         self.inside = inside
-        rows = chain[inside]
-        within = rows[:, inside]
-        starts, ends = within.nonzero()
-        reach = int(np.abs(starts - ends).max(initial=0))
-        self._band = np.zeros((int(inside.sum()), 2 * reach + 1))
-        if len(starts):
-            self._band[starts, ends - starts + reach] = within[starts, ends]
-        _eliminate(self._band, rows @ (~inside).astype(float) + decay)
+        if isinstance(chain, np.ndarray):
+            starts, ends = np.nonzero(chain)
+            firsts, rates = np.searchsorted(starts, np.arange(len(chain) + 1)), chain[starts, ends]
+        else:
+            rows = sparse.csr_array(chain)
+            firsts, ends, rates = rows.indptr, rows.indices, rows.data
+        self._band = _factorised(
+            firsts.astype(np.int64), ends.astype(np.int64), rates.astype(float), inside, float(decay)
+        )
 
     def expected(self, rewards: Floats) -> Floats:
         """From each state, the reward gathered until the chain ends, given its rate in each; 0 outside."""
@@ -48,6 +49,25 @@ class Leaky:
         result = np.zeros(len(inflow))
         result[self.inside] = _solve_left(self._band, inflow[self.inside].astype(float))
         return result
+
+
+@jit
+def _factorised(firsts: Integers, ends: Integers, rates: Floats, inside: Booleans, decay: float) -> Floats:
+    kept, places = np.flatnonzero(inside), np.cumsum(inside) - 1
+    reach, leaks = 0, np.full(len(kept), decay)
+    for row, state in enumerate(kept):
+        for entry in range(firsts[state], firsts[state + 1]):
+            if inside[ends[entry]]:
+                reach = max(reach, abs(places[ends[entry]] - row))
+            else:
+                leaks[row] += rates[entry]
+    band = np.zeros((len(kept), 2 * reach + 1))
+    for row, state in enumerate(kept):
+        for entry in range(firsts[state], firsts[state + 1]):
+            if inside[ends[entry]]:
+                band[row, places[ends[entry]] - row + reach] += rates[entry]
+    _eliminate(band, leaks)
+    return band
 
 
 @jit
@@ -112,14 +132,19 @@ def links(chain: Matrix) -> sparse.csr_array:
     return sparse.csr_array(chain > 0)
 
 
-def connected_part(chain: Matrix) -> Integers:
-    """The largest set of states that all reach one another."""
+def connected_part(chain: Matrix, sizes: Floats | None = None) -> Integers:
+    """The largest set of states that all reach one another; by their number, or by the sum of their sizes."""
     parts = connected_components(links(chain), connection="strong")[1]
-    return np.flatnonzero(parts == np.bincount(parts).argmax())
+    return np.flatnonzero(parts == np.bincount(parts, sizes).argmax())
 
 
 def reaching(chain: Matrix, ends: Booleans) -> Booleans:
     """The states from which one of `ends` can be reached, those included."""
+    if isinstance(chain, np.ndarray):
+        found, new = ends.copy(), ends
+        while (new := (chain[:, new] > 0).any(axis=1) & ~found).any():
+            found |= new
+        return found
     steps = dijkstra(links(chain).T, indices=np.flatnonzero(ends), unweighted=True, min_only=True)
     return np.isfinite(steps)
 
@@ -154,26 +179,6 @@ def passage_times(chain: Matrix, target: Integers) -> Floats:
     if lost.any():
         lost = reaching(sparse.diags_array((~ends).astype(float)) @ links(chain), lost)
     return np.where(lost, np.inf, Leaky(chain, ~ends & ~lost).expected(np.ones(len(ends))))
-
-
-def lasting_states(chain: Floats, order: Integers, least: float) -> Integers:
-    """Of the states in `order`, those that take over `least` to reach a later one or another lasting one.
-
-    With the likeliest states last, these are the floors of the basins. The rest are eliminated as they come.
-    """
-    chain, held, lasting = np.array(chain, float), np.ones(len(chain)), []
-    for state in order:
-        chain[state, state] = 0
-        escape = chain[state].sum()
-        if held[state] > least * escape:
-            lasting.append(state)
-            continue
-        sources = np.flatnonzero(chain[:, state])
-        visits = chain[sources, state] / escape
-        chain[sources] += np.outer(visits, chain[state])
-        held[sources] += visits * held[state]
-        chain[state] = chain[:, state] = 0
-    return np.array(lasting, np.int64)
 
 
 def core_rates(chain: Matrix, weights: Floats, cores: Sequence[Integers]) -> tuple[Floats, Floats]:

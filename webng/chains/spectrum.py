@@ -18,7 +18,10 @@ RESOLVED = 1e8
 """One inverse is trusted for modes up to this many times faster than its slowest."""
 SPARE_VECTORS = 8
 MOST_SWEEPS = 60
+DENSE = 150
+"""A chain of this many states is quicker to solve whole."""
 
+MOST_SETS = 16
 GAP = 2.5
 """The ratio of neighbouring timescales that makes a gap. The harmonics of a single basin give 2 at most."""
 MOST_TURNING = 3.5
@@ -73,12 +76,13 @@ def slow_modes(chain: Matrix, weights: Floats, count: int) -> Modes:
         )
         found = max(found, trusted)
         inside, shift = np.ones(size, bool), RESOLVED * (shift or 1 / abs(values[0])) / 10
-    return Modes(rates[:found], vectors[:, :found])
+    order = np.argsort(rates[:found].real, kind="stable")  # they come by modulus, and a cycle's is large
+    return Modes(rates[order], vectors[:, order])
 
 
 def _largest(apply: Callable[[Floats], Floats], size: int, count: int) -> tuple[Complexes, Complexes]:
     """The largest eigenvalues and their vectors, by subspace iteration, which copes with equal ones."""
-    block = np.random.default_rng(0).standard_normal((size, min(size, count + SPARE_VECTORS)))
+    block = np.random.default_rng(0).standard_normal((size, size if size <= DENSE else count + SPARE_VECTORS))
     earlier = np.zeros(count)
     for _ in range(MOST_SWEEPS):
         basis = np.linalg.qr(block)[0]
@@ -87,23 +91,19 @@ def _largest(apply: Callable[[Floats], Floats], size: int, count: int) -> tuple[
         order = np.argsort(-np.abs(values), kind="stable")[:count]
         sizes = np.abs(values[order])
         change = np.abs(sizes - earlier) / np.maximum(sizes, sizes[0] / RESOLVED)
-        if change[0] < 1e-9 and change.max() < 1e-3:
+        if size <= DENSE or (change[0] < 1e-9 and change.max() < 1e-3):
             break
         earlier = sizes
     return values[order].astype(complex), (block @ mixes[:, order] / sizes[0]).astype(complex)
 
 
-def good_counts(decays: Complexes, per_step: bool = True) -> list[int]:
-    """The numbers of phenotypes that end at a gap in the decay rates, largest first; [1] if there is none.
-
-    The ratio of decay rates does not depend on the lag. With rates `per_step` of a sampled matrix, a mode
-    that is gone within a step is noise, and a tenfold drop in the eigenvalue to such modes is a gap too.
-    """
+def gap_counts(decays: Complexes, relaxation: float = 0.0) -> list[int]:
+    """The numbers of sets that end at a gap in the decay rates, largest first. A gap does not depend on the lag."""
     counts = []
-    for index, decay in enumerate(decays[:-1]):
-        if abs(decay.imag) > MOST_TURNING * decay.real or (per_step and decay.real > 2):
+    for index, decay in enumerate(decays):
+        if abs(decay.imag) > MOST_TURNING * decay.real or GAP * decay.real * relaxation > 1:
             break
-        following = decays[index + 1 :].real.min()
-        if following > GAP * decay.real or (per_step and following - decay.real > np.log(10)):
+        following = decays[index + 1 :].real.min(initial=np.inf if relaxation else decays.real.max())
+        if index + 2 <= MOST_SETS and following > GAP * decay.real:
             counts.append(index + 2)
-    return counts[::-1] or [1]
+    return counts[::-1]

@@ -163,6 +163,6 @@ def show_with_paths(model: Any, ends: tuple[str, str] | None, as_json: bool) -> 
         show(model, as_json)
         return
     ranked = model.paths(*ends)
-    lines = [f"{path.share:7.1%}  {' -> '.join(path.states)}" for path in ranked]
-    more = {"paths": [{"states": list(path.states), "share": path.share} for path in ranked]}
+    lines = [str(path) for path in ranked]
+    more = {"paths": [path.to_json() for path in ranked]}
     show(model, as_json, more, "\n".join(["", "Paths, by share of the net flux:", *lines]))

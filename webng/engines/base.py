@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from webng.arrays import Floats, Integers, Keys, States
 
 TIME_UP = -1
@@ -51,3 +53,11 @@ class Engine(Protocol):
         call this at once, and it releases the GIL.
         """
         ...
+
+
+def next_keys(keys: Keys, branch: int) -> Keys:
+    """Keys for what follows a stop inside a segment, by SplitMix64's bijection; one branch per outcome."""
+    mixed = keys ^ np.uint64((0xD1B54A32D192ED03 * (branch + 1)) % 2**64)
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ (mixed >> np.uint64(31))

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from webng.arrays import Booleans, Floats, Integers
-from webng.engines.base import UNWATCHED
+from webng.engines.base import ARRIVED, UNWATCHED
 from webng.ensemble import keys
-from webng.ensemble.worker import ADVANCE
+from webng.ensemble.worker import shared_advance
 from webng.model.formulas.evaluate import propensities
 from webng.model.network import Network
-from webng.parallel.executor import Executor, in_order
+from webng.parallel.executor import Executor
 
 EVENTS_PER_CALL = 2e7
 """An open-ended run returns to Python about this often, so that it can be interrupted."""
@@ -65,12 +65,12 @@ class Trajectories:
         streams = keys.draw_keys(keys.generator(self._seed, keys.SIMULATE, self._calls), len(going))
         self._calls += 1
         watch = np.where(watching, directions, UNWATCHED)
-        rows = going, self.states[going], streams, durations, watch, self.clocks[going]
-        _, self.states[going], elapsed, arrived, _, breaches = in_order(self._executor.map(ADVANCE, rows))
+        end = shared_advance(self._executor, False, self.states[going], streams, durations, watch, self.clocks[going])
+        self.states[going], elapsed, arrived = end.states, end.elapsed, end.stop == ARRIVED
         timed = watching & (legs >= untimed)
         self.time[going, directions] += elapsed * timed
         self.arrivals[going, directions] += arrived * timed
         self.clocks[going] += elapsed
         self.legs[going] += arrived
-        self.breaches += int(breaches.sum())
+        self.breaches += end.breaches
         return arrived

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, TypedDict
 
 import numpy as np
 from scipy import sparse
 
 from webng.arrays import Floats, States
 from webng.model.formulas.expression import Linear
+
+ENSEMBLES = 8
+SWEEP_STEPS = 16, 20_000
+"""The fewest and the most segments to a deadline."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,22 @@ class Question:
         return [text for text in (self.target, self.source) if text and text not in self.phenotypes]
 
 
+class Hint(TypedDict):
+    """A stable state of the rate equations, near which exploration must come."""
+
+    name: str
+    species: list[int]
+    counts: list[float]
+    radius: float
+    """How near, between square roots of the counts."""
+
+
 @dataclass(frozen=True)
 class Plan:
-    """Plain data, kept in the run file as JSON. Fields that share a name with a setting mean the same."""
+    """Plain data, kept in the run file as JSON. Fields that share a name with a setting mean the same.
+
+    Learning may change tau, the sizes and the relaxation time, so each checkpoint holds the plan then in force.
+    """
 
     mode: str
     source: str | None
@@ -67,7 +84,7 @@ class Plan:
     boosts: list[tuple[int, float]]
     """The forked reactions, each with its factor."""
     relaxation: float
-    """The time in which the observables forget a fluctuation."""
+    """The time in which a basin forgets a fluctuation; the longest, of the basins that are known."""
     event_cost: float
     segment_cost: float
     """Nominal nanoseconds of work for each event, and for each segment besides."""
@@ -75,9 +92,22 @@ class Plan:
     clocked: bool
     """Whether the model depends on time."""
     segment_events: float = 0.0
-    """The mean number of events in a time tau, during the pilot."""
+    """The mean number of events in a time tau."""
     watch_interval: float = 0.0
     """The longest time between two looks at a region; 0 when it is tested after every event."""
+    fixed: Sequence[str] = ("tau", "bins", "replicas")
+    """The settings that learning must leave as they are."""
+    forks: bool = False
+    """Whether learning may add to `boosts`."""
+    hints: Sequence[Hint] = ()
+    least_relaxation: float = 0.0
+    """The shortest of the basins' relaxation times by the rate equations, which a phenotype must far outlast."""
+    settling: Sequence[str] = ()
+    """The stored coordinates that have a steady state. Empty stands for `coords`."""
+    busiest: float = 0.0
+    """The most events per unit time in any basin that is known."""
+    budget: float | None = None
+    """The nominal seconds of work that `max_time` allows."""
 
     @property
     def question(self) -> Question:
@@ -91,6 +121,21 @@ class Plan:
     def columns(self) -> list[int]:
         """Where `coords` stand among the stored coordinates."""
         return [self.names.index(name) for name in self.coords]
+
+    @property
+    def settling_columns(self) -> list[int]:
+        return [self.names.index(name) for name in self.settling or self.coords]
+
+    def cost(self, segments: float, events: float | None = None) -> float:
+        """Nominal seconds of work. Sub-ensembles beyond the usual number come with cores of their own."""
+        events = segments * self.segment_events if events is None else events
+        return 1e-9 * (segments * self.segment_cost + events * self.event_cost) * min(1, ENSEMBLES / self.ensembles)
+
+    def with_tau(self, tau: float) -> Plan:
+        """With about this tau: a round number, or one that divides the deadline."""
+        tau = float(f"{tau:.2g}") if self.by is None else self.by / np.clip(round(self.by / tau), *SWEEP_STEPS)
+        looks = float(tau if self.phenotypes else min(tau, self.watch_interval))
+        return replace(self, tau=float(tau), segment_events=self.segment_events * tau / self.tau, watch_interval=looks)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -64,19 +64,28 @@ class Bundle:
     arrays: dict[str, NDArray[Any]]
 
 
-class History(Protocol):
-    """The part of a run file that the sampler uses."""
+class Recorded(Protocol):
+    """What the sampler reads of a run file."""
 
-    def append(self, summary: Summary, segments: Segments) -> None: ...
-
-    def add_bin_set(self, bins: Bundle) -> int:
-        """Keep a set of bins, and return its index."""
+    @property
+    def summaries(self) -> NDArray[Any]:
+        """One row per iteration, with the fields of `Summary`."""
         ...
 
     def bin_set(self, index: int) -> Bundle: ...
 
-    def stream(self, columns: tuple[str, ...], start: int, stop: int) -> Iterator[Mapping[str, NDArray[Any]]]:
-        """The named fields of `Segments` for iterations start to stop - 1, counted from 0, one at a time."""
+    def rows(self, columns: tuple[str, ...], start: int, stop: int) -> Mapping[str, NDArray[Any]]:
+        """The named fields of `Segments` for iterations start to stop - 1, end to end."""
+        ...
+
+
+class Recorder(Recorded, Protocol):
+    """A run file that the sampler writes."""
+
+    def extend(self, summaries: Sequence[Summary], segments: Segments) -> None: ...
+
+    def add_bin_set(self, bins: Bundle) -> int:
+        """Keep a set of bins, and return its index."""
         ...
 
     def commit(self, checkpoint: Bundle) -> None:

@@ -1,22 +1,29 @@
-"""The one iteration: resample, propagate, record."""
+"""The ensemble as rank 0 sees it: it hands the sub-ensembles to the workers, and appends what they send."""
 
 from __future__ import annotations
 
+from dataclasses import fields
+
 import numpy as np
 
+from webng.arrays import Floats, Integers, States
 from webng.ensemble import keys
 from webng.ensemble.bins.bins import Bins
+from webng.ensemble.iteration.kernel import EVENTS, SEGMENTS, TIME, WEIGHT
+from webng.ensemble.iteration.tables import Rows
 from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan
-from webng.ensemble.records import MEASURE, History, Segments, Summary
+from webng.ensemble.records import ARRIVAL, EXPLORE, MEASURE, NO_PARENT, Recorder, Segments, Summary
 from webng.ensemble.replicas import Replicas
-from webng.ensemble.resample import best_targets, even_targets, resample
-from webng.ensemble.worker import PROPAGATE, bins_order
+from webng.ensemble.tally.blocks import Tally
+from webng.ensemble.worker import Stretch, Task, Worker
 from webng.errors import WebngError
-from webng.parallel.executor import Arrays, Executor, in_order
+from webng.jit import jit
+from webng.parallel.executor import Executor
 
 WEIGHT_TOLERANCE = 1e-12
-EVEN_WHEN_LEARNING, EVEN_WHEN_MEASURING = 0.6, 0.3
+WORTH_SHARING = 0.005
+"""With fewer sub-ensembles than workers, an iteration of this many nominal seconds is itself shared out."""
 
 
 class Sampler:
@@ -25,86 +32,128 @@ class Sampler:
     bins: Bins
     bin_set: int
 
-    def __init__(self, plan: Plan, executor: Executor, history: History, origin: Replicas) -> None:
-        """`origin` is one replica in the model's initial state. The executor has been given the plan."""
-        self.plan, self.executor, self.history = plan, executor, history
-        self.mode = mode_of(plan)
-        self.origin, self.replicas = origin, origin.copied(1)
-        self.iteration = 0
-        self.step = 0
-        """Iterations since the ensemble last started from the initial state."""
-        self.breaches = 0
+    def __init__(self, plan: Plan, executor: Executor, recorder: Recorder, initial: States) -> None:
+        """`initial` is the model's initial state, as one row. The workers have been given their engine."""
+        self.executor, self.recorder, self.initial = executor, recorder, initial
+        self.project = plan.projection(initial.shape[1])
+        self.use_plan(plan)
+        self.start_again()
+        self.iteration = self.breaches = 0
+        self.arrivals = [0, 0]
+        """How many segments have arrived while exploring, forward and backward."""
+        self.tally: Tally | None = None
+        self._keys = keys.draw_keys(keys.generator(plan.seed, keys.ITERATE, 0), plan.ensembles)
+
+    @property
+    def coordinates(self) -> Floats:
+        return self.project(self.replicas.states)
+
+    def use_plan(self, plan: Plan) -> None:
+        self.plan, self.mode = plan, mode_of(plan)
+        self.executor.configure(Worker.use_plan, plan)
 
     def use_bins(self, bins: Bins, bin_set: int | None = None) -> None:
-        """Move to these bins, adding them to the file unless they are already there as `bin_set`."""
-        self.bins = bins
-        self.bin_set = self.history.add_bin_set(bins.to_bundle()) if bin_set is None else bin_set
-        self.executor.configure(bins_order(bins))
-        for replicas in (self.origin, self.replicas):
-            replicas.bins = bins.assign(replicas.coordinates, replicas.labels)
+        """Move to these bins and add them to the file, or go on in those that it has as `bin_set`."""
+        self.bins, bundle, replicas = bins, bins.to_bundle(), self.replicas
+        self.executor.configure(Worker.use_bins, bundle)
+        self.bin_set = self.recorder.add_bin_set(bundle) if bin_set is None else bin_set
+        if bin_set is None:
+            replicas.bins = bins.assign(self.coordinates, replicas.labels, self.mode.left(self.step))
+            replicas.basins = bins.basins.of_bins[replicas.bins]
+            replicas.stays = np.full(len(replicas.bins), bins.basins.rest)
 
-    def start_again(self, ensembles: int) -> None:
-        self.replicas = self.origin.copied(ensembles)
+    def use_tally(self, tally: Tally) -> None:
+        self.tally = tally
+        self.executor.configure(Worker.use_basis, tally.basis)
+
+    def start_again(self) -> None:
+        """Put each sub-ensemble in the initial state, until it is given bins."""
+        count = self.plan.ensembles
+        self.replicas = Replicas.starting(np.repeat(self.initial, count, axis=0), np.full(count, 1 / count))
+        self.replicas.ensembles = np.arange(count)
         self.step = 0
+        """Iterations since the ensemble last started from the initial state."""
 
-    def iterate(self, phase: int) -> Summary:
-        plan = self.plan
-        before = self._resampled(phase)
-        results = self._propagated(before)
-        source, states, shares, labels, flags, coordinates, bins, durations, simulated, events, breaches = results
+    def deal(self) -> None:
+        """Let each sub-ensemble have what any has found."""
+        self.replicas = self.replicas.dealt(
+            self.plan.ensembles, keys.generator(self.plan.seed, keys.DEAL, self.iteration)
+        )
 
-        weights, ensembles = before.weights[source] * shares, before.ensembles[source]
-        total = float(weights.sum())
-        if not abs(total - 1) < WEIGHT_TOLERANCE:
-            raise WebngError(f"The weights sum to {total!r}. This is a fault in webng: please report it.")
-        rows_now = np.arange(len(source))
-        after = Replicas(states, coordinates.copy(), weights / total, labels.copy(), ensembles, bins, rows_now)
-        self.mode.settle(after, self.origin)
-
-        costs = float(simulated.sum()), int(events.sum())
-        summary = Summary(phase, self.bin_set, len(self.bins), plan.tau, len(source), total, *costs)
-        parents, starts = before.rows[source], before.bins[source]
-        segments = Segments(weights, parents, starts, after.bins, ensembles, labels, flags, durations, coordinates)
-        self.history.append(summary, segments)
-        self.replicas = after
-        self.iteration += 1
-        self.step += 1
-        self.breaches += int(breaches.sum())
-        return summary
-
-    def _propagated(self, before: Replicas) -> Arrays:
-        """The workers' results. Copying states is most of rank 0's work, so they travel in a narrow type.
-
-        Workers clip the counts to that type. If one was clipped, the same segments are run again in a wider one.
-        """
-        count = len(before)
-        streams = keys.draw_keys(keys.generator(self.plan.seed, keys.PROPAGATE, self.iteration), count)
-        others = streams, before.labels, before.weights, np.full(count, self.step * self.plan.tau)
-        most = max(int(before.states.max()), int(self.origin.states.max()))
-        for kind in (np.int16, np.int32, np.int64):
-            if most < (limit := np.iinfo(kind).max) // 2:
-                rows = np.arange(count), before.states.astype(kind, copy=False), *others
-                results = in_order(self.executor.map(PROPAGATE, rows))
-                if results[1].max() < limit:
-                    break
-        return results
-
-    def _resampled(self, phase: int) -> Replicas:
-        replicas_per_bin = self.plan.replicas if phase == MEASURE else self.plan.explorers
-        replicas, bins = self.replicas, self.bins
-        cells = replicas.ensembles.astype(np.int64) * len(bins) + replicas.bins
-        shape = int(replicas.ensembles.max()) + 1, len(bins)
-        totals = np.bincount(cells, replicas.weights, shape[0] * shape[1]).reshape(shape)
-        if bins.importance is None:
-            targets = even_targets(totals, replicas_per_bin)
+    def run(self, phase: int, iterations: int) -> list[Summary]:
+        """Take every sub-ensemble through these iterations."""
+        plan, pools = self.plan, self.replicas.pools()
+        replicas = (plan.replicas if phase == MEASURE else plan.explorers) / plan.ensembles
+        common = self.iteration, self.step, iterations, replicas, self.mode.restart(phase == EXPLORE)
+        runnings = self.tally.running if self.tally else [None] * len(pools)
+        tasks = [Task(pool, key, *common, sums) for pool, key, sums in zip(pools, self._keys, runnings, strict=True)]
+        if 2 * len(tasks) <= self.executor.size and plan.cost(replicas * len(self.bins)) > WORTH_SHARING:
+            stretches = [self.executor.worker.run(task, self.executor) for task in tasks]
         else:
-            even_share = EVEN_WHEN_MEASURING if phase == MEASURE else EVEN_WHEN_LEARNING
-            importance = bins.importance[self.step % len(bins.importance)]
-            targets = best_targets(totals, replicas_per_bin, importance, bins.labels, even_share)
-        resting = bins.labels >= self.mode.labels
-        targets[:, resting] = np.minimum(targets[:, resting], 1)
-        offsets = keys.generator(self.plan.seed, keys.RESAMPLE, self.iteration).random(totals.size)
-        rows, weights = resample(replicas.weights, cells, totals.ravel(), targets.ravel(), offsets)
-        chosen = replicas.take(rows)
-        chosen.weights = weights
-        return chosen
+            stretches = self.executor.work(Worker.run, tasks)
+
+        totals = np.array([each.totals for each in stretches])
+        sizes = totals[:, :, SEGMENTS].astype(np.int64)
+        offsets = np.cumsum(sizes, axis=0) - sizes
+        summaries = [self._summary(phase, row) for row in totals.sum(axis=0)]
+        segments = self._interleaved(stretches, sizes, offsets)
+        self.recorder.extend(summaries, segments)
+        if phase == EXPLORE:
+            for label in segments.label[segments.flags & ARRIVAL > 0].tolist():
+                self.arrivals[1 - label] += 1
+        for each, offset in zip(stretches, offsets[:, -1], strict=True):
+            each.pool.parents[each.pool.parents != NO_PARENT] += offset
+        self.replicas = Replicas.joined([each.pool for each in stretches])
+        self.iteration, self.step = self.iteration + iterations, stretches[0].step
+        self.breaches += sum(each.breaches for each in stretches)
+        if self.tally:
+            self.tally.advance([each.running or {} for each in stretches], iterations)
+        return summaries
+
+    def _summary(self, phase: int, totals: Floats) -> Summary:
+        if not abs(totals[WEIGHT] - 1) < WEIGHT_TOLERANCE:
+            raise WebngError(f"The weights sum to {totals[WEIGHT]!r}. This is a fault in webng: please report it.")
+        sums = int(totals[SEGMENTS]), float(totals[WEIGHT]), float(totals[TIME]), int(totals[EVENTS])
+        return Summary(phase, self.bin_set, len(self.bins), self.plan.tau, *sums)
+
+    def _interleaved(self, stretches: list[Stretch], sizes: Integers, offsets: Integers) -> Segments:
+        """The rows of all the sub-ensembles, iteration by iteration."""
+        whole = Rows.empty(int(sizes.sum()), 0)
+        whole = whole._replace(coordinates=np.empty((len(self.plan.coordinates), len(whole.bin)), np.float32))
+        ensembles, places = (
+            np.empty(len(whole.bin), np.int32),
+            offsets + np.cumsum(sizes.sum(axis=0)) - sizes.sum(axis=0),
+        )
+        for number, each in enumerate(stretches):
+            _spread(each.rows, sizes[number], places[number], offsets[number], number, whole, ensembles)
+        columns = whole._asdict() | {"ensemble": ensembles, "coordinates": whole.coordinates.T}
+        return Segments(*(columns[field.name] for field in fields(Segments)))
+
+
+@jit
+def _copy(source: Floats, into: Floats) -> None:
+    for row in range(len(source)):
+        into[row] = source[row]
+
+
+@jit
+def _spread(
+    rows: Rows, sizes: Integers, places: Integers, offsets: Integers, number: int, whole: Rows, ensembles: Integers
+) -> None:
+    """Copy one sub-ensemble's rows to their places. The coordinates of `whole` have a row for each coordinate."""
+    first = 0
+    for iteration in range(len(sizes)):
+        own, place = slice(first, first + sizes[iteration]), places[iteration]
+        _copy(rows.weight[own], whole.weight[place:])
+        _copy(rows.start_bin[own], whole.start_bin[place:])
+        _copy(rows.bin[own], whole.bin[place:])
+        _copy(rows.label[own], whole.label[place:])
+        _copy(rows.flags[own], whole.flags[place:])
+        _copy(rows.duration[own], whole.duration[place:])
+        for column in range(len(whole.coordinates)):
+            _copy(rows.coordinates[own, column], whole.coordinates[column, place:])
+        ensembles[place : place + sizes[iteration]] = number
+        parents, into, offset = rows.parent[own], whole.parent[place:], offsets[iteration - 1] if iteration else 0
+        for row in range(len(parents)):
+            into[row] = parents[row] + (0 if parents[row] == NO_PARENT else offset)
+        first += sizes[iteration]

@@ -28,7 +28,7 @@ _WHOLE_NUMBERS = {
     "replicas": (1, 10**6),
     "explore": (0, 10**9),
     "iterations": (1, 10**9),
-    "ensembles": (1, 64),
+    "ensembles": (1, 4096),
     "seed": (0, 2**64 - 1),
     "threads": (1, 4096),
 }

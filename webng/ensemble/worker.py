@@ -1,29 +1,37 @@
-"""What each thread or rank does with its share of the replicas: propagate, fork, and assign bins."""
+"""What each thread or rank does with a sub-ensemble: many iterations in compiled code, and their sums."""
 
 from __future__ import annotations
 
+import ctypes
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from webng.arrays import Booleans, Floats, Integers, Keys, States
-from webng.engines.base import ARRIVED, UNWATCHED, Engine
+from webng.arrays import Booleans, Floats, Integers, States
+from webng.engines.base import UNWATCHED, Engine, Outcome
 from webng.engines.choose import make_engine
+from webng.ensemble.bins.assign import scratch_for
 from webng.ensemble.bins.bins import Bins
-from webng.ensemble.forks import Forker, Paths, unforked
-from webng.ensemble.modes import Mode, mode_of
+from webng.ensemble.iteration import kernel
+from webng.ensemble.iteration.calls import BINS, BOOSTED, CORES
+from webng.ensemble.iteration.tables import Batch, Paths, Pool, Rows, Rules, Strata
+from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan, Question
-from webng.ensemble.records import ARRIVAL, FORKED, Bundle
+from webng.ensemble.records import ARRIVAL, NO_PARENT, Bundle
 from webng.ensemble.settings import BinFunction
+from webng.ensemble.tally.basis import Basis
+from webng.ensemble.tally.counting import Running, tallied
+from webng.model.formulas.evaluate import propensities, stoichiometry
 from webng.model.net.reader import parse_net
-from webng.model.network import Network
 from webng.model.regions.region import parse_region
-from webng.parallel.executor import Arrays
-
-ADVANCE, PROPAGATE = range(2)
+from webng.parallel.executor import Executor
 
 LOOKS_PER_SEGMENT = 10
 """How often an engine that cannot test regions after every event looks at them."""
+_ASK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
 
 
 @dataclass(frozen=True)
@@ -45,19 +53,31 @@ class Cores:
         return self.arriving[labels, self.bins.assign(coordinates, np.zeros_like(labels))]
 
 
-def engine_order(network: Network, engine: str, regions: list[str], watch_interval: float) -> Bundle:
-    """Have the workers build an engine. `regions` are conditions, in the order that `watch` counts them."""
-    values = {"net": network.net_text, "engine": engine, "regions": regions, "interval": watch_interval}
-    return Bundle({"order": "engine", **values}, {})
+@dataclass
+class Task:
+    """Some iterations of one sub-ensemble."""
+
+    pool: Pool
+    key: np.uint64
+    iteration: int
+    step: int
+    iterations: int
+    replicas: float
+    """Its share of those of a bin."""
+    restart: int
+    running: Running | None
 
 
-def plan_order(plan: Plan) -> Bundle:
-    return Bundle({"order": "plan", "plan": plan.to_json()}, {})
+@dataclass
+class Stretch:
+    """What came of a task. In the first iteration, parents are rows of the run file, as those of the pool were."""
 
-
-def bins_order(bins: Bins | Cores) -> Bundle:
-    bundle = bins.to_bundle()
-    return Bundle({"order": "bins" if isinstance(bins, Bins) else "cores", **bundle.values}, bundle.arrays)
+    pool: Pool
+    rows: Rows
+    totals: Floats
+    step: int
+    running: Running | None
+    breaches: int
 
 
 def _watched(question: Question) -> Integers:
@@ -67,62 +87,166 @@ def _watched(question: Question) -> Integers:
     return np.array([conditions.index(end) if end in conditions else UNWATCHED for end in ends])
 
 
-class Propagator:
-    """The worker. It is told its engine first, then the plan, then each set of bins."""
-
-    engine: Engine
-    _mode: Mode
-    _bins: Bins
+class Worker:
+    """It is told its engine first, then the plan, then each set of bins. Threads may share one."""
 
     def __init__(self, bin_function: BinFunction | None = None) -> None:
         self._bin_function = bin_function
-        self._forker: Forker | None = None
         self._cores: Cores | None = None
 
-    def configure(self, bundle: Bundle) -> None:
-        values = bundle.values
-        match values["order"]:
-            case "engine":
-                self._network = parse_net(values["net"])
-                self._regions = [parse_region(text, self._network) for text in values["regions"]]
-                self.engine = make_engine(self._network, values["engine"], self._regions, None, values["interval"])
-            case "plan":
-                plan = Plan.from_json(values["plan"])
-                self._mode = mode_of(plan)
-                self._project = plan.projection(len(self._network.species))
-                self._watch = _watched(plan.question)
-                if boosts := dict(plan.boosts):
-                    boosted = make_engine(self._network, plan.engine, self._regions, boosts)
-                    self._forker = Forker(self._network, self.engine, boosted, boosts)
-            case "bins":
-                self._bins = Bins.from_bundle(bundle, self._bin_function)
-            case "cores":
-                self._cores = Cores.from_bundle(bundle, self._bin_function)
+    def use_engine(self, net: str, engine: str, conditions: list[str], interval: float) -> None:
+        """`conditions` are the regions, in the order in which `watch` counts them."""
+        self.network = parse_net(net)
+        self._regions = [parse_region(text, self.network) for text in conditions]
+        self.engines: list[Engine] = [make_engine(self.network, engine, self._regions, None, interval)] * 2
+        self._initial = np.array(self.network.initial, np.int64)
+        self._boosts: dict[int, float] | None = None
 
-    def work(self, task: int, rows: Arrays) -> Arrays:
-        return self._advance(*rows) if task == ADVANCE else self._propagate(*rows)
+    def use_plan(self, plan: Plan) -> None:
+        self._plan, self._mode = plan, mode_of(plan)
+        self._project = plan.projection(len(self._initial))
+        if self._boosts == (boosts := dict(plan.boosts)):
+            return
+        self._boosts, count, forked = boosts, len(self.network.reactions), sorted(boosts)
+        if boosts:
+            self.engines[BOOSTED] = make_engine(self.network, plan.engine, self._regions, boosts)
+        self._native = np.array([getattr(each, "native", (0,) * 4) for each in self.engines], np.int64)
+        factors, boosted = np.ones(count if boosts else 0), np.zeros(count, np.int64)
+        factors[forked], boosted[forked] = [boosts[each] for each in forked], range(len(forked))
+        self._forks = factors, stoichiometry(self.network)[forked], boosted
 
-    def _advance(
-        self, index: Integers, states: States, keys: Keys, durations: Floats, watch: Integers, start: Floats
-    ) -> Arrays:
-        """Conventional simulation."""
-        paths = unforked(self.engine, states, keys, durations, watch, start)
-        return index, paths.states, paths.elapsed, paths.stop == ARRIVED, paths.events, paths.breaches
+    def use_bins(self, bundle: Bundle) -> None:
+        self._bins = Bins.from_bundle(bundle, self._bin_function)
+        self._initial_bin = int(self._bins.assign(self._project(self._initial[None]), np.zeros(1, np.int16))[0])
 
-    def _propagate(
-        self, index: Integers, states: States, keys: Keys, labels: Integers, weights: Floats, start: Floats
-    ) -> Arrays:
-        """One segment of each replica, and of each child that it forks. Counts are clipped to the type they came in."""
-        arguments = states.astype(np.int64), keys, self._mode.durations(labels), self._watch[labels], start
-        paths: Paths = self._forker(*arguments, weights) if self._forker else unforked(self.engine, *arguments)
-        labels = labels[paths.origin]
-        coordinates = self._project(paths.states)
-        arrived = paths.stop == ARRIVED
-        if self._cores is not None:
-            arrived |= self._cores.reached(coordinates, labels)
-        labels = labels ^ arrived
-        flags = (ARRIVAL * arrived + FORKED * paths.forked).astype(np.uint8)
-        bins = self._bins.assign(coordinates, labels)
-        costs = paths.elapsed, paths.simulated, paths.events, paths.breaches
-        ends = np.minimum(paths.states, np.iinfo(states.dtype).max, out=np.empty_like(paths.states, states.dtype))
-        return index[paths.origin], ends, paths.share, labels, flags, coordinates, bins, *costs
+    def use_cores(self, bundle: Bundle) -> None:
+        self._cores = Cores.from_bundle(bundle, self._bin_function)
+
+    def use_basis(self, basis: Basis) -> None:
+        self._basis = basis
+
+    def event_rates(self, states: States) -> Floats | None:
+        """The events per unit time in these states, if the engine draws them one by one."""
+        return propensities(self.network, states).sum(axis=1) if self.engines[0].name == "direct" else None
+
+    def advance(self, given: tuple[Any, ...]) -> Outcome:
+        """Whether to boost, and then the arguments of `Engine.advance`."""
+        return self.engines[given[0]].advance(*given[1:])
+
+    def run(self, task: Task, executor: Executor | None = None) -> Stretch:
+        """With an executor, the simulation of this one sub-ensemble is shared out."""
+        rules, count = self._rules(task), len(task.pool.weights)
+        native = self._native if executor is None else np.zeros_like(self._native)
+        work = self._work(rules, max(count, rules.most), native, task.iterations * max(count, int(rules.quota)))
+        for array, given in zip(work.pool, task.pool, strict=True):
+            array[:count] = given
+        work.pool.parents[:count] = np.where(task.pool.parents == NO_PARENT, NO_PARENT, np.arange(count))
+        advance = partial(shared_advance, executor) if executor else lambda *given: self.advance(given)
+        python = _Python(work, advance, self._bins, self._cores, self._mode.left)
+        totals, done, step, parts = np.zeros((task.iterations, 4)), 0, task.step, []
+        while done < task.iterations:
+            more, count, step = python.run(count, task.iteration + done, step, task.key, totals[done:])
+            used = int(totals[done : (done := done + more), kernel.SEGMENTS].sum())
+            parts.append([column[:used] for column in python.work.rows])
+            room = (task.iterations - done) * count * 5 // 4 + rules.most
+            python.work = python.work._replace(rows=Rows.empty(room, len(self._plan.coordinates)))
+        rows = Rows._make(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True)))
+        sizes = totals[:, kernel.SEGMENTS].astype(np.int64)
+        running = None if task.running is None else tallied(task.running, self._basis, rows, sizes)
+        first = rows.parent[: sizes[0]]
+        first[:] = np.where(first == NO_PARENT, NO_PARENT, task.pool.parents[first])
+        return Stretch(Pool._make(each[:count] for each in work.pool), rows, totals, step, running, python.breaches)
+
+    def _rules(self, task: Task) -> Rules:
+        plan, mode, bins = self._plan, self._mode, self._bins
+        per_bin, strata = not bins.allocation.shares.any(), len(bins) * bins.basins.number
+        quota = task.replicas * (1 if per_bin else len(bins))
+        most = int(quota * (strata if per_bin else bins.allocation.sizes.max())) + strata + 2
+        terms = np.argwhere(self._project.matrix)
+        return Rules(
+            float(plan.tau),
+            float(quota),
+            per_bin,
+            most * (4 if plan.boosts else 1),
+            1 / plan.ensembles,
+            mode.directions,
+            mode.recycles,
+            mode.sweep,
+            task.restart,
+            _watched(plan.question),
+            bins.labels.astype(np.int64),
+            self._initial,
+            self._initial_bin,
+            np.ascontiguousarray(terms),
+            self._project.matrix[*terms.T],
+            *self._forks,
+            not bins.nodes,
+            self._cores is not None,
+        )
+
+    def _work(self, rules: Rules, room: int, native: Integers, segments: int) -> kernel.Work:
+        bins, species = self._bins, len(self._initial)
+        return kernel.Work(
+            rules,
+            bins.basins,
+            bins.allocation,
+            bins.geometry,
+            scratch_for(bins.geometry),
+            Strata.empty(len(bins) * bins.basins.number, bins.basins.number, room),
+            Pool.empty(room, species),
+            Paths.empty(room),
+            Batch.empty(room, species, native),
+            Rows.empty(segments * 3 // 2 + rules.most, len(self._plan.coordinates)),
+        )
+
+
+@dataclass
+class _Python:
+    """Runs the compiled loop, and answers what it asks."""
+
+    work: kernel.Work
+    advance: Callable[..., Outcome]
+    bins: Bins
+    cores: Cores | None
+    left: Callable[[int], float]
+    breaches: int = 0
+    error: BaseException | None = None
+
+    def run(self, *arguments: Any) -> tuple[int, int, int]:
+        answer = _ASK(self._answer)
+        batch = self.work.batch._replace(python=ctypes.cast(answer, ctypes.c_void_p).value or 0)
+        result = kernel.run(self.work._replace(batch=batch), *arguments)
+        if self.error is not None:
+            raise self.error
+        return result
+
+    def _answer(self, what: int, first: int, count: int, step: int) -> int:
+        batch, rows, span = self.work.batch, self.work.rows, slice(first, first + count)
+        try:
+            if what == BINS:
+                rows.bin[span] = self.bins.assign(rows.coordinates[span], rows.label[span], self.left(step + 1))
+            elif what == CORES and self.cores:
+                arrived = self.cores.reached(rows.coordinates[span], rows.label[span]) & ~(
+                    rows.flags[span] & ARRIVAL > 0
+                )
+                rows.label[span] ^= arrived
+                rows.flags[span] |= np.uint8(ARRIVAL) * arrived
+            else:
+                given = batch.starts, batch.keys, batch.durations, batch.watch, batch.clocks
+                end = self.advance(what == BOOSTED, *(each[span] for each in given))
+                batch.ends[span], batch.elapsed[span] = end.states, end.elapsed
+                batch.stop[span], batch.events[span] = end.stop, end.events
+                self.breaches += end.breaches
+        except BaseException as error:
+            self.error = error
+        return self.error is not None
+
+
+def shared_advance(executor: Executor, boosted: bool, states: States, *others: Any) -> Outcome:
+    """`Engine.advance` on all the workers. Rows are interleaved, as neighbours cost the same."""
+    shares = max(1, min(executor.size, len(states)))
+    ends = executor.work(Worker.advance, [(boosted, *(a[s::shares] for a in (states, *others))) for s in range(shares)])
+    order = np.argsort(np.concatenate([np.arange(share, len(states), shares) for share in range(shares)]))
+    columns = zip(*((end.states, end.elapsed, end.stop, end.events) for end in ends), strict=True)
+    joined = [np.concatenate(parts)[order] for parts in columns]
+    return Outcome(joined[0], joined[1], joined[2], joined[3], sum(end.breaches for end in ends))

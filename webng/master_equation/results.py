@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from webng.analysis.markov.phenotypes import PhenotypeModel
-from webng.analysis.passage.results import Printed, json_estimate, mfpt_answers
+from webng.analysis.passage.results import CurvePoint, Printed, json_estimate, mfpt_answers
 from webng.analysis.sensitivities import WithSensitivities
 from webng.analysis.uncertainty import Estimate
 from webng.arrays import Floats, States
@@ -51,14 +51,6 @@ class ExactModel(Truncated, PhenotypeModel):
         return titles | {f"phenotypes[{n}]": f"Probability of {each.name}" for n, each in enumerate(self.phenotypes)}
 
 
-@dataclass(frozen=True)
-class CurvePoint:
-    """The probability of having touched the target by a time."""
-
-    time: float
-    probability: Estimate
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class ExactPassage(Truncated, Printed):
     """MFPTs, or with `by` a probability. An MFPT is None if the region may never be reached."""
@@ -88,7 +80,7 @@ class ExactPassage(Truncated, Printed):
         if self.source is not None:
             answers |= {key: json_estimate(getattr(self, key)) for key in ("duration_forward", "duration_backward")}
         if self.curve is not None:
-            answers["curve"] = [{"time": each.time, "probability": each.probability.to_json()} for each in self.curve]
+            answers["curve"] = [each.to_json() for each in self.curve]
         return answers | self._truncation() | {"warnings": self.warnings}
 
     def __str__(self) -> str:

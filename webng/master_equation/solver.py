@@ -13,7 +13,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from webng import chains
-from webng.analysis.markov.phenotypes import MOST_PHENOTYPES, checked_count, describe_phenotypes, steady_order
+from webng.analysis.markov.phenotypes import (
+    MOST_PHENOTYPES,
+    Oscillation,
+    checked_count,
+    describe_phenotypes,
+    oscillating,
+    steady_order,
+)
 from webng.analysis.uncertainty import Estimate
 from webng.arrays import Booleans, Floats, Integers, States
 from webng.chains.elimination import indicator, reaching
@@ -149,14 +156,12 @@ def _steady_state(space: StateSpace, network: Network, phenotypes: int | None) -
 
     @cache
     def spectrum() -> chains.Modes:
-        modes = chains.slow_modes(rates, weights, MOST_PHENOTYPES)
-        order = np.argsort(modes.rates.real, kind="stable")  # they come by modulus, and a cycle's is large
-        return chains.Modes(modes.rates[order], modes.vectors[:, order])
+        return chains.slow_modes(rates, weights, MOST_PHENOTYPES)
 
     def in_modes() -> Floats:
         """A mode φ lives where π|φ|² does, which for a switch is the rarer phenotype, however rare."""
         modes = spectrum()
-        count = max(2, phenotypes or 0, *chains.good_counts(modes.rates, per_step=False))
+        count = max(2, phenotypes or 0, *chains.phenotype_counts(modes, weights, modes.rates))
         sizes = np.abs(modes.vectors[:, : count - 1]) ** 2
         sizes[sizes < 1e-12 * sizes.max(axis=0)] = 0  # rounding in a likely basin would outweigh a rare one
         shares = weights[:, None] * sizes
@@ -164,7 +169,7 @@ def _steady_state(space: StateSpace, network: Network, phenotypes: int | None) -
 
     def finish(warnings: list[str], derivatives: Derivatives | None) -> ExactModel:
         modes = spectrum()
-        good = chains.good_counts(modes.rates, per_step=False)
+        good = chains.phenotype_counts(modes, weights, modes.rates)
         count = good[0] if phenotypes is None else checked_count(phenotypes, modes.rates)
         sets = chains.metastable_sets(modes, weights, count)
         shares = (sets.of_states == np.arange(count)[:, None]) * weights
@@ -177,6 +182,7 @@ def _steady_state(space: StateSpace, network: Network, phenotypes: int | None) -
         result = ExactModel(
             timescales=[Estimate.exact(1 / rate) for rate in modes.rates.real[: max(1, count - 1)]],
             phenotypes=describe_phenotypes(probabilities, means[order], names, len(network.observables)),
+            oscillations=[Oscillation.exact(modes.rates[mode]) for mode in oscillating(modes.rates) if good[0] == 1],
             good_counts=good,
             rates=between,
             warnings=warnings,

@@ -1,56 +1,68 @@
-"""How rows of work are shared out, and the executor of threads that does so on one machine."""
+"""How tasks are shared out, and the executor that does so on the threads of one machine."""
 
 from __future__ import annotations
 
+import math
 import os
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Protocol
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
-from webng.ensemble.records import Bundle
-
-Arrays = tuple[NDArray[Any], ...]
-
-
-class Worker(Protocol):
-    """Does the work on one rank. Its threads share it."""
-
-    def configure(self, bundle: Bundle) -> None: ...
-
-    def work(self, task: int, rows: Arrays) -> Arrays: ...
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Executor(Protocol):
-    """Threads or ranks."""
+    """Threads or ranks. Each process has one worker, which its threads share. Tasks must be picklable."""
 
+    worker: Any
+    """This process's own."""
     size: int
     signalled: bool
-    """Whether another process of the executor was asked to stop."""
+    """Whether another process was asked to stop."""
 
-    def configure(self, bundle: Bundle) -> None:
-        """Hand the bundle to every worker."""
+    def configure(self, method: Callable[..., None], *arguments: Any) -> None:
+        """Call this method of every worker."""
         ...
 
-    def map(self, task: int, rows: Arrays) -> list[Arrays]:
-        """Deal the rows out, and return the result of each share."""
+    def work(self, method: Callable[[Any, Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Have some worker call the method on each item. The results are in the order of the items."""
+        ...
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """The same for a function that needs no worker."""
         ...
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def usable_cores(cgroups: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> int:
+    """The cores that this process may run on, or fewer if its control group has a CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    groups = [Path(line.split(":", 2)[-1].lstrip("/")) for line in _words(membership)]
+    for group in {each for own in groups for each in (own, *own.parents)} | {Path()}:
+        older = [cgroups / "cpu" / group / f"cpu.cfs_{name}_us" for name in ("quota", "period")]
+        match _words(cgroups / group / "cpu.max") or [word for path in older for word in _words(path)]:
+            case [quota, period] if quota.isdecimal() and period.isdecimal() and int(period):
+                cores = min(cores, max(1, math.ceil(int(quota) / int(period))))
+    return cores
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
 
 
 class ThreadExecutor:
-    """The calling thread and `threads - 1` more. Rows are interleaved, as neighbours cost the same."""
+    """A pool of threads, or with one thread the caller's own."""
 
     signalled = False
 
-    def __init__(self, worker: Worker, threads: int | None = None) -> None:
-        self.size = threads or usable_cores()
-        self._worker = worker
-        self._pool = ThreadPoolExecutor(max(1, self.size - 1), thread_name_prefix="webng")
+    def __init__(self, worker: Any, threads: int | None = None) -> None:
+        self.worker, self.size = worker, threads or usable_cores()
+        self._pool = ThreadPoolExecutor(self.size, thread_name_prefix="webng")
 
     def __enter__(self) -> ThreadExecutor:
         return self
@@ -58,38 +70,11 @@ class ThreadExecutor:
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def configure(self, bundle: Bundle) -> None:
-        self._worker.configure(bundle)
+    def configure(self, method: Callable[..., None], *arguments: Any) -> None:
+        method(self.worker, *arguments)
 
-    def map(self, task: int, rows: Arrays) -> list[Arrays]:
-        shares = max(1, min(self.size, len(rows[0])))
+    def work(self, method: Callable[[Any, Item], Result], items: Sequence[Item]) -> list[Result]:
+        return self.map(partial(method, self.worker), items)
 
-        def work(share: int) -> Arrays:
-            return self._worker.work(task, tuple(np.ascontiguousarray(row[share::shares]) for row in rows))
-
-        others = [self._pool.submit(work, share) for share in range(1, shares)]
-        return [work(0), *(other.result() for other in others)]
-
-
-def in_order(shares: list[Arrays]) -> Arrays:
-    """Join the shares' results, sorted by their first array, which numbers the rows that were dealt.
-
-    Results of one row keep their order, so the whole does not depend on how the rows were dealt.
-    """
-    order = np.argsort(np.concatenate([share[0] for share in shares]), kind="stable")
-    places = np.empty_like(order)
-    places[order] = np.arange(len(order))
-    joined = tuple(np.empty((len(order), *part.shape[1:]), part.dtype) for part in shares[0])
-    first = 0
-    for share in shares:
-        for whole, part in zip(joined, share, strict=True):
-            _as_records(whole)[places[first : first + len(part)]] = _as_records(np.ascontiguousarray(part))
-        first += len(share[0])
-    return joined
-
-
-def _as_records(array: NDArray[Any]) -> NDArray[Any]:
-    """A table seen as one opaque item per row, which NumPy moves several times faster."""
-    if array.ndim == 1 or not array.size:
-        return array
-    return array.view(f"V{array.itemsize * array.shape[1]}")[:, 0]
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return list((self._pool.map if min(self.size, len(items)) > 1 else map)(function, items))

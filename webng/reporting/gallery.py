@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from webng.analysis.diagnostics import measured
+from webng.analysis.measurement import measured
 from webng.analysis.tracing import Ancestry, ancestries, arrivals
 from webng.analysis.validation.comparisons import CHAPMAN_KOLMOGOROV, Validation
 from webng.errors import WebngError
@@ -222,9 +224,17 @@ def drawn(entry: Entry, file: Path | None) -> page.Picture:
     return page.Picture(entry.section, entry.caption, svg.getvalue(), entry.wide)
 
 
-def make_page(subject: Subject, choices: Choices, chosen: list[Entry], files: dict[str, Path]) -> str:
+def make_page(
+    subject: Subject, choices: Choices, chosen: list[Entry], files: dict[str, Path], end: float = math.inf
+) -> str:
     """The page. The figures that `files` names are saved there too."""
-    pictures = [drawn(entry, files.get(entry.name)) for entry in chosen]
+    late = "There was no time left to draw it; `webng report` does."
+    pictures = [
+        drawn(entry, files.get(entry.name))
+        if time.monotonic() < end
+        else page.Picture(entry.section, f"{entry.caption} {late}", None)
+        for entry in chosen
+    ]
     notices, extras = [], {}
     if validation := choices.validation:
         notices.append(page.notice(validation.summary, good=bool(validation.passed)))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from webng.analysis.markov.model import Series
+from webng.analysis.measurement import Series
 from webng.analysis.passage.rates import rate_history
 from webng.analysis.passage.reach import reach_history
 from webng.analysis.tracing import Ancestry
@@ -16,7 +16,6 @@ from webng.arrays import Floats
 from webng.reporting.page import COLOURS
 from webng.reporting.style import GREY, INK, SMALL, band, bounds, dot, framed, legend, log_axis, plain
 from webng.reporting.subject import Subject
-from webng.store.reader import RunFile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,10 +79,9 @@ def history(subject: Subject) -> tuple[Series, list[Estimate | None], list[str],
     if subject.passage is None:
         return subject.markov._history(), *_processes(subject), "Timescale"
     final = [estimate for _, estimate in subject.passage._answers().values()]
-    with RunFile(subject.path) as run:
-        if subject.header.mode == "reach":
-            return reach_history(run), final, ["probability"], "Probability of arrival"
-        return rate_history(run), final, ["forward", "backward"][: len(final)], "Mean first passage time"
+    if subject.header.mode == "reach":
+        return reach_history(subject.measurement), final, ["probability"], "Probability of arrival"
+    return rate_history(subject.measurement), final, ["forward", "backward"][: len(final)], "Mean first passage time"
 
 
 def convergence(subject: Subject, ax: Axes) -> Axes:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from webng.analysis.diagnostics import measured, too_short
+from webng.analysis.diagnostics import too_short
+from webng.analysis.measurement import measured
 from webng.arrays import Floats, Integers
 from webng.ensemble.records import PHASES
 from webng.errors import WebngError

@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from webng.analysis.diagnostics import measured, too_short
+from webng.analysis.diagnostics import too_short
 from webng.analysis.markov.binmatrix import BinMatrix
 from webng.analysis.markov.model import MarkovModel
 from webng.analysis.markov.phenotypes import Which
+from webng.analysis.measurement import Measurement, measured
 from webng.analysis.passage.results import Passage
 from webng.arrays import Floats, Integers
 from webng.ensemble.bins.space import signed_root
@@ -52,8 +53,15 @@ class Subject:
             return run.header
 
     @cached_property
+    def measurement(self) -> Measurement:
+        if self.model:
+            return self.model._landscape.measurement
+        with RunFile(self.path) as run:
+            return Measurement.of(run)
+
+    @cached_property
     def plan(self) -> Plan:
-        return Plan.from_json(self.header.settings)
+        return self.measurement.plan
 
     @property
     def markov(self) -> MarkovModel:
@@ -79,12 +87,10 @@ class Subject:
             return self.model._landscape.bins, self.model.stationary_distribution
         if self.header.mode != "rate" or self.plan.moving:
             return None
-        with RunFile(self.path) as run:
-            first, stop = measured(run)
-            try:
-                bins = BinMatrix.read(run, threshold=False) if first < stop else None
-            except WebngError:
-                return None
+        try:
+            bins = BinMatrix.of(self.measurement) if self.measurement.iterations else None
+        except WebngError:
+            return None
         return None if bins is None else (bins, bins.weights)
 
     @cached_property

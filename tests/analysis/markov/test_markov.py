@@ -5,7 +5,7 @@ import pytest
 
 import webng
 from webng import chains
-from webng.analysis.markov.estimation import _core_warning, _has_transit
+from webng.analysis.markov.estimation import _core_warning
 from webng.analysis.markov.naming import phenotype_names
 
 QUIET = {"report": False, "progress": False, "seed": 1, "threads": 1}
@@ -16,7 +16,7 @@ PROBABILITIES = {"a lo / b lo": 0.08357, "a lo / b hi": 0.37174, "a hi / b lo": 
 @pytest.fixture(scope="module")
 def exmisa(bngl, tmp_path_factory):
     path = tmp_path_factory.mktemp("runs") / "exmisa.h5"
-    return webng.run(bngl / "exmisa.bngl", output=path, replicas=24, iterations=100, **QUIET)
+    return webng.run(bngl / "exmisa.bngl", output=path, replicas=24, iterations=250, **QUIET)
 
 
 def test_exmisa_timescales_and_phenotypes(exmisa, errors_off):
@@ -36,6 +36,11 @@ def test_exmisa_paths_and_switching_time(exmisa, errors_off):
     shares = {path.states[1]: path.share for path in model.paths("A", "B")}
     assert (shares["a lo / b lo"], shares["a hi / b hi"]) == pytest.approx((0.682, 0.318), abs=0.02)
     assert errors_off(model.mfpt("A", "B"), 183_593) < 4
+    for path, exact in zip(model.paths("A", "B"), (0.682, 0.318), strict=False):
+        assert path.share_estimate.low < path.share == path.share_estimate.value < path.share_estimate.high
+        assert errors_off(path.share_estimate, exact) < 4
+        assert path.to_json()["share_estimate"] == path.share_estimate.to_json()
+        assert f"{path.share_estimate.high:.1%}]" in str(path)
     with pytest.raises(webng.InputError, match="Did you mean 'a lo / b lo'"):
         model.paths("a lo / b low", "B")
 
@@ -74,14 +79,16 @@ def test_phenotypes_are_regions_for_rate(exmisa, tmp_path, errors_off):
     result = webng.rate(exmisa.path, output=tmp_path / "rate.h5", **given, **QUIET)
     assert result.precision < 0.1
     assert errors_off(result.mfpt_forward, 183_593) < 4
-    assert result.watch_interval == exmisa.settings["tau"]
+    assert result.watch_interval == webng.open_run(result.path).settings["tau"]
     assert webng.resume(result.path, iterations=10, report=False, progress=False).mfpt_backward is not None
 
 
 def test_bins_that_hide_the_slow_species_set_off_the_lag_warning(bngl, tmp_path):
-    given = {"coords": ["a", "b"], "tau": 100, "bins": 40, "replicas": 16, "explore": 50, "iterations": 80}
+    given = {"coords": ["a", "b"], "tau": 100, "bins": 40, "replicas": 32, "explore": 50, "iterations": 120}
     result = webng.run(bngl / "exmisa.bngl", output=tmp_path / "ab.h5", **given, **QUIET)
     assert any("not levelled off" in warning for warning in result.warnings)
+    assert {"name": "lag", "verdict": "failed"} in result.to_json()["checks"]
+    assert not result.converged
     by_lag = [estimates[0].value for _, estimates in result.model.implied_timescales()]
     assert by_lag == sorted(by_lag)
     assert by_lag[0] < TIMESCALES[0] / 10
@@ -98,7 +105,7 @@ def test_coarse_bins_do_not_bias_the_headline_timescale(bngl, tmp_path, errors_o
 def test_a_switch_too_slow_for_a_plain_eigensolver(write_model, tmp_path, errors_off):
     rules = ["A() <-> B() 1e-14, 3e-14", "C() <-> D() 1e-3, 1e-3", "0 <-> X() 20, 1"]
     model = write_model({"X": 20, "A": 1, "B": 0, "C": 1, "D": 0}, rules)
-    result = webng.run(model, output=tmp_path / "slow.h5", replicas=16, iterations=100, **QUIET)
+    result = webng.run(model, output=tmp_path / "slow.h5", replicas=32, iterations=300, **QUIET)
     assert result.precision < 0.1
     assert errors_off(result.timescales[0], 2.5e13) < 4
     assert errors_off(result.timescales[1], 500) < 4
@@ -123,14 +130,6 @@ def test_a_basin_behind_a_high_barrier_is_found_with_no_settings(write_model, tm
     lags, by_lag = zip(*result.model.implied_timescales(), strict=True)
     assert lags[-1] * result.model.tau > 3
     assert by_lag[-1][0].value == pytest.approx(exact, rel=0.4)
-
-
-@pytest.mark.parametrize(("entry", "lifetime", "transit"), [(1e-6, 3, True), (1e-6, 30, False), (0.05, 3, False)])
-def test_only_a_set_that_is_both_brief_and_unlikely_is_a_switch_under_way(entry, lifetime, transit):
-    matrix = np.array([[0, entry, 0], [0.5 / lifetime, 0, 0.5 / lifetime], [0, entry, 0]]) / 10
-    matrix += np.diag(1 - matrix.sum(axis=1))
-    weights = chains.stationary(matrix)
-    assert _has_transit(matrix, weights, chains.slow_modes(matrix, weights, 2), 3, relaxation=10) == transit
 
 
 def test_one_basin_is_one_phenotype(write_model, tmp_path, errors_off):

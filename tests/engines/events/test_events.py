@@ -137,7 +137,7 @@ def test_reach_with_a_pulse_agrees_with_the_exact_chance(write_sbml, tmp_path, e
     settings.write_text("[[events]]\nat = 0.2\nset = { k = 9 }\n[[events]]\nat = 0.7\nset.k = 2\n")
     path, output = write_sbml("=> X; k; X => ; X; X = 2; k = 2"), tmp_path / "pulse.h5"
     quiet = {"report": False, "progress": False, "threads": 1}
-    sizes = {"tau": 0.04, "replicas": 256, "edges": {"X": [x + 0.5 for x in range(20)]}, "iterations": 250}
+    sizes = {"tau": 0.01, "replicas": 256, "edges": {"X": [x + 0.5 for x in range(20)]}, "iterations": 1500}
     result = webng.reach(path, target="X >= 21", by=1, config=settings, output=output, seed=1, **sizes, **quiet)
     print(exact, result.probability)
     assert errors_off(result.probability, exact) < 4

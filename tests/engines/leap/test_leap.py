@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.linalg import expm
 
 from webng import InputError
 from webng.engines.base import ARRIVED
@@ -95,18 +96,27 @@ def test_a_row_does_not_depend_on_its_batch(bngl):
     assert (advance(engine, network, 30, 1).states[11:18] == advance(engine, network, 7, 1, 11).states).all()
 
 
-@pytest.mark.parametrize(("text", "every_event"), [("k>=1", True), ("y>=60", False)])
-def test_regions_stop_replicas(write_model, text, every_event):
+@pytest.mark.parametrize("text", ["k>=1", "y>=60"])
+def test_regions_stop_replicas(write_model, text):
     network = load_model(write_model(*NETWORKS["unequal decay rates"]))
     regions = [parse_region(text, network)]
     engine = make_engine(network, "leap", regions)
     leap = advance(engine, network, 20_000, 2, watch=0)
     direct = advance(make_engine(network, "direct", regions), network, 20_000, 2, 20_000, watch=0)
     assert (contains(regions[0], leap.states) == (leap.stop == ARRIVED)).all()
-    assert (engine.watch_interval == 0) == every_event
+    assert engine.watch_interval == 0
     late = leap.elapsed.mean() - direct.elapsed.mean()
     error = 4 * np.sqrt((leap.elapsed.var() + direct.elapsed.var()) / 20_000)
-    assert -error < late < error + engine.watch_interval
+    assert abs(late) < error
+
+
+@pytest.mark.parametrize("engine", ["leap", "direct"])
+def test_a_brief_visit_counts(write_model, engine):
+    network = load_model(write_model({"X": 400}, ["0 <-> X() 400, 1"]))
+    rates = np.diag(np.full(440, 400.0), 1) + np.diag([*range(1, 440), 0.0], -1)
+    exact = expm(rates - np.diag(rates.sum(axis=1)))[400, -1]
+    end = advance(make_engine(network, engine, [parse_region("x>=440", network)]), network, 40_000, 1, watch=0)
+    assert abs((end.stop == ARRIVED).mean() - exact) < 4 * np.sqrt(exact / 40_000)
 
 
 def test_a_boosted_reaction_is_drawn_at_its_factor(write_model):

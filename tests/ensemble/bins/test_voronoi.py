@@ -3,7 +3,6 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from webng.ensemble.bins import voronoi
-from webng.ensemble.bins.smooth import Guide
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 5, 16])
@@ -24,15 +23,3 @@ def test_each_new_node_is_the_farthest_point():
 def test_no_node_is_repeated():
     points = np.repeat(np.eye(3, dtype=np.float32), 10, axis=0)
     assert len(voronoi.farthest_points(points, 20, 0)) == 3
-
-
-def test_a_guide_fits_a_smooth_function_and_ignores_the_rest_of_the_batch():
-    rng = np.random.default_rng(0)
-    points, others = rng.random((400, 4)), rng.random((1500, 4), np.float32)
-
-    def truth(x):
-        return 20 * np.tanh(x[:, :1] - x[:, 1:2])
-
-    guide = Guide.fit(points, truth(points) + rng.normal(0, 0.5, (400, 1)), rng)
-    assert (guide(others) - truth(others)).std() < 0.5
-    assert (guide(others)[3::7] == guide(others[3::7])).all()

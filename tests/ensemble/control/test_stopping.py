@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from webng.ensemble.control.stopping import Verdict, growth_needed
+from webng.ensemble.control.stopping import PATIENCE, Verdict, growth_needed, within_disk
 
 
 @pytest.mark.parametrize(
@@ -16,11 +16,26 @@ from webng.ensemble.control.stopping import Verdict, growth_needed
         (Verdict(0.01, False), 0.01, 50, 0.05, True),
         (Verdict(0.30, True), 0.30, 5000, 0.05, False),
         (Verdict(0.30, False), 0.30, 1000, None, True),
-        (Verdict(0.08, True), 0.08, 80, None, False),
-        (Verdict(0.08, True), 0.08, 320, None, True),
+        (Verdict(0.04, True), 0.04, 2, None, False),
+        (Verdict(0.04, True), 0.04, 8, None, True),  # a costly run settles for less
+        (Verdict(0.30, True), 0.30, 900, None, False),
         (Verdict(None, False), math.inf, 5, None, False),
         (Verdict(None, False), math.inf, 30, 0.05, True),
     ],
 )
 def test_when_a_run_stops(verdict, earlier, work, precision, stops):
-    assert (growth_needed(verdict, earlier, work, precision) == 1) == stops
+    assert (growth_needed(verdict, earlier, work, PATIENCE, precision) == 1) == stops
+
+
+@pytest.mark.parametrize(
+    ("reached", "converged", "segments", "growth"),
+    [
+        (0.05, True, 100, 3),
+        (0.05, True, 500, 2),
+        (0.05, True, 1000, 1),
+        (0.05, False, 1000, 3),
+        (0.15, True, 1000, 2.25),
+    ],
+)
+def test_a_full_file_ends_only_a_run_that_has_a_fair_answer(reached, converged, segments, growth):
+    assert within_disk(3, reached, converged, segments, room=1000) == pytest.approx(growth)

@@ -1,63 +1,46 @@
-from functools import reduce
-
 import numpy as np
 import pytest
+from scipy import sparse
 
-from webng.ensemble.bins.smooth import Guide
-from webng.ensemble.learning.importance import spectral_lesson
-from webng.ensemble.learning.transitions import Chain, Moves
-
-
-def switches(*timescales):
-    """The chain of independent two-way switches."""
-    flips = [1 / (2 * timescale) for timescale in timescales]
-    return chain_of(reduce(np.kron, [np.array([[1 - flip, flip], [flip, 1 - flip]]) for flip in flips]))
+from tests.ladders import walk
+from webng import chains
+from webng.ensemble.learning.importance import Importance
+from webng.ensemble.learning.microstates import Chain
 
 
-def chain_of(matrix):
-    """With one move for each entry of the matrix."""
-    start, end = np.nonzero(matrix)
-    states, zeros, weight = np.arange(len(matrix)), np.zeros(len(start), int), matrix[start, end]
-    moves = Moves(states[:, None], 0 * states, start, end, zeros > 0, weight, weight, zeros + 1.0, zeros)
-    return Chain(moves, states, 0 * states)
+def importance(matrix, homes, arrives):
+    states, chances = np.arange(len(matrix)), sparse.coo_array(matrix)
+    chain = Chain(states, matrix, chances, chances, chains.stationary(matrix), 0 * states)
+    return Importance.of(chain, np.array(homes), arrives)
 
 
-@pytest.mark.parametrize(
-    ("relaxation", "early", "basins"), [(100, True, 2), (6, True, 4), (6, False, 2), (3, False, 4)]
-)
-def test_a_process_that_outlasts_the_relaxation_gets_a_cut_without_a_gap(relaxation, early, basins):
-    lesson = spectral_lesson(switches(1000, 20, 12), relaxation, early)
-    assert [len(basin) for basin in lesson.basins] == [8 // basins] * basins
-    assert lesson.progress.shape == (8, basins - 1)
+def three_wells():
+    """At states 0, 30 and 60."""
+    matrix = walk(0, 15, 0, 15, 0, 1)[:-1, :-1]
+    return importance(matrix + np.diag(1 - matrix.sum(axis=1)), [0, 30, 60], False)
 
 
-def test_each_cut_s_coordinate_spans_only_its_own_barrier():
-    """A walk over three wells, at states 0, 30 and 60, with a rise of one unit a state."""
-    rises = np.tile(np.repeat([1, -1], 15), 2)
-    matrix = (np.diag(np.minimum(1, np.exp(-rises)), 1) + np.diag(np.minimum(1, np.exp(rises)), -1)) / 2
-    lesson = spectral_lesson(chain_of(matrix + np.diag(1 - matrix.sum(axis=1))), 10, False)
-    moving = np.abs(np.diff(np.clip(lesson.progress, *lesson.limits), axis=0)) > 0.5
-    assert sorted(np.array([moving[:30].sum(axis=0), moving[30:].sum(axis=0)]).T.tolist()) == [
-        [0, pytest.approx(29, abs=1)],
-        [pytest.approx(29, abs=1), 0],
-    ]
+def test_progress_from_a_basin_is_the_height_climbed_up_its_own_barriers():
+    steps = np.diff(three_wells().progress, axis=0)
+    assert steps[4:13, 0] == pytest.approx(1, abs=0.15)
+    assert steps[34:43, 1] == pytest.approx(1, abs=0.15)
+    assert steps[17:26, 1] == pytest.approx(-1, abs=0.15)
+    assert np.abs(steps[20:, 0]).max() < 0.05
 
 
-def test_a_slide_that_no_transition_climbs_is_not_on_a_climb():
-    """Two states swap along one-way roads: ten steps up, each with a slip back, and then ten steps down."""
-    matrix = np.zeros((40, 40))
-    for state in range(40):
-        step = state % 20
-        matrix[state, (state + 1) % 40] = 0.1 if step < 10 else 0.5
-        if step:
-            matrix[state, state - 1] = 0.5 if step < 10 else 0.01
-    climbs = spectral_lesson(chain_of(matrix + np.diag(1 - matrix.sum(axis=1))), 10, False).climbs.reshape(2, 20)
-    assert (climbs[:, :10] == 1).all()
-    assert (climbs[:, 15:] < 0.01).all()
+def test_replicas_are_wanted_on_the_climb_and_not_on_the_slide():
+    noise = three_wells().noise[0]
+    assert noise[3:14].min() > noise.max() / 3
+    assert noise[22:].max() < noise.max() / 100
 
 
-def test_a_clamped_guide_is_level_beyond_its_limits():
-    points = np.linspace(-3, 3, 200, dtype=np.float32)[:, None]
-    guide = Guide.fit(points, points * [1, -2], np.random.default_rng(1))
-    low, high = np.array([-1.0, 0.5]), np.array([2.0, 4.0])
-    assert guide.clamped(low, high)(points) == pytest.approx(np.clip(guide(points), low, high), abs=1e-5)
+def test_the_rate_is_that_of_arrival():
+    matrix = walk(0, 30)
+    exact = chains.passage_times(matrix, np.array([30]))[0]
+    assert importance(matrix, [0], True).log_rate == pytest.approx(-np.log(exact), abs=1e-6)
+
+
+def test_the_climb_back_out_of_a_well_is_a_learned_coordinate():
+    from_start, from_well, _ = importance(walk(0, 20, 12, 40), [0, 28], True).progress.T
+    assert from_start[27] - from_start[22] < 0.2
+    assert np.diff(from_well[21:26]) == pytest.approx(-1, abs=0.5)

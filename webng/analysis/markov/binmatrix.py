@@ -7,17 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from webng import chains
-from webng.analysis.diagnostics import latest, measured
+from webng.analysis.measurement import Measurement
 from webng.arrays import Floats, Integers
-from webng.chains.elimination import indicator, reaching
 from webng.errors import WebngError
-from webng.jit import jit
-from webng.store.reader import RunFile
-
-MEAN_SEGMENTS = 1_000_000
-"""The bins' mean coordinates come from about this many segments, the latest."""
-FEWEST_STAYS = 50
-"""Bins that lead nowhere are a trap only if this many segments began in them."""
 
 
 @dataclass(frozen=True)
@@ -36,19 +28,12 @@ class BinMatrix:
     """The mean weight that each bin held."""
     means: Floats
     """The mean of each coordinate."""
-    leak: float
-    """The weight that leaves in a step for bins from which none came back."""
 
     @classmethod
-    def read(cls, run: RunFile, threshold: bool) -> BinMatrix:
-        """With `threshold`, a transition counts only if at least two segments made it."""
-        first, stop = measured(run)
-        count, parts = int(run.summaries["bins"][first]), run.header.settings["ensembles"]
-        moved, seen = np.zeros((parts, count, count)), np.zeros((count, count), np.int64)
-        for segments in run.stream(("weight", "ensemble", "start_bin", "bin"), first, stop):
-            _count(moved, seen, *(segments[name] for name in ("weight", "ensemble", "start_bin", "bin")))
-        if threshold:
-            moved *= seen >= 2
+    def of(cls, measurement: Measurement) -> BinMatrix:
+        sums, centres = measurement.sums, measurement.centres
+        count = len(centres)
+        moved = np.array([sums.between_bins(unit) for unit in sums.units(range(len(sums) // 10, len(sums)))])
         total = moved.sum(axis=0)
         bins = chains.connected_part(total)
         if len(bins) < 2:
@@ -59,12 +44,19 @@ class BinMatrix:
             )
         inside = moved[:, bins][:, :, bins]
         matrix, balanced = by_rows(inside.sum(axis=0)), by_rows(by_rows(inside).sum(axis=0))
-        weights = chains.stationary(matrix)
-        held = total.sum(axis=1)
-        traps = ~reaching(total, indicator(count, bins)) & (seen.sum(axis=1) >= FEWEST_STAYS)
-        leak = float(weights @ (total[bins] @ traps / held[bins]))
-        means = _mean_coordinates(run, first, count)[bins]
-        return cls(count, bins, matrix, balanced, weights, held[bins] / (stop - first), means, leak)
+        held, ends = (
+            total.sum(axis=1)[bins] / total.sum(),
+            np.sum([each["means"] for each in measurement.tally.running], axis=0)[bins],
+        )
+        return cls(
+            count,
+            bins,
+            matrix,
+            balanced,
+            chains.stationary(matrix, int(held.argmax())),
+            held,
+            ends[:, 1:] / ends[:, :1],
+        )
 
     def spread(self, values: np.ndarray, outside: float = -1) -> np.ndarray:
         """Values of the connected bins as values of all bins."""
@@ -73,25 +65,6 @@ class BinMatrix:
         return result
 
 
-@jit
-def _count(moved: Floats, seen: Integers, weights: Floats, parts: Integers, starts: Integers, ends: Integers) -> None:
-    for row in range(len(weights)):
-        if max(starts[row], ends[row]) >= len(seen) or min(starts[row], ends[row]) < 0 or parts[row] >= len(moved):
-            raise IndexError("a segment's bin or sub-ensemble is out of range")
-        moved[parts[row], starts[row], ends[row]] += weights[row]
-        seen[starts[row], ends[row]] += 1
-
-
 def by_rows(counts: Floats) -> Floats:
     totals = counts.sum(axis=-1, keepdims=True)
     return counts / np.where(totals > 0, totals, 1)
-
-
-def _mean_coordinates(run: RunFile, first: int, count: int) -> Floats:
-    """A bin that no recent segment ended in has its centre for a mean."""
-    sums = np.zeros((1 + len(run.header.coordinates), count))
-    for segments in run.stream(("weight", "bin", "coordinates"), *latest(run, MEAN_SEGMENTS)):
-        for total, values in zip(sums, (1.0, *segments["coordinates"].T), strict=True):
-            total += np.bincount(segments["bin"], segments["weight"] * values, count)
-    centres = np.nan_to_num(run.bin_set(int(run.summaries["bin_set"][first])).arrays["centres"])
-    return np.where(sums[0] > 0, sums[1:] / np.where(sums[0] > 0, sums[0], 1), centres.T).T

@@ -1,32 +1,44 @@
-"""From a run file to a Markov model."""
+"""From a run's sums to a Markov model."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
-from itertools import pairwise
+from functools import partial
+from itertools import pairwise, permutations
 
 import numpy as np
 
 from webng import chains
-from webng.analysis.diagnostics import DRIFTING, LONGER, burn_in, doubts, drifts, measured, shortness, too_short
+from webng.analysis import diagnostics
+from webng.analysis.diagnostics import LONGER, Diagnostic
 from webng.analysis.markov.binmatrix import BinMatrix
-from webng.analysis.markov.histories import LAGS, Histories, implied_timescales, leave_each_out, timescales_at
 from webng.analysis.markov.model import Landscape, MarkovModel
-from webng.analysis.markov.phenotypes import MOST_PHENOTYPES, checked_count, describe_phenotypes, steady_order
-from webng.analysis.passage.results import run_warnings, simulated_time
-from webng.analysis.uncertainty import Estimate, half_width, positive_estimate, probability_estimate
+from webng.analysis.markov.phenotypes import (
+    Oscillation,
+    checked_count,
+    describe_phenotypes,
+    net_flux,
+    oscillating,
+    steady_order,
+)
+from webng.analysis.markov.relaxation import Relaxation
+from webng.analysis.markov.switches import Switches
+from webng.analysis.measurement import Measurement, measured
+from webng.analysis.uncertainty import Estimate, half_width, jackknife, positive_estimate, probability_estimate
 from webng.arrays import Floats, Integers
+from webng.ensemble.bins.allocation import Basins
+from webng.ensemble.learning.linear import LinearModes
+from webng.ensemble.learning.transitions import Transitions
+from webng.ensemble.modes import mode_of
+from webng.ensemble.tally.basis import Basis
 from webng.errors import InputError, WebngError
 from webng.store.reader import RunFile
 
-UNLEVEL = 0.15
-"""The change in a timescale, on doubling the lag, above which it has not levelled off."""
-MOST_LEFT_OUT = 0.01
-BRIEF, SELDOM = 5.0, 0.01
-"""A set that lasts fewer relaxation times than this, and is less likely than this, is a switch under way."""
+UNLEVEL = 0.1
+"""A timescale has not levelled off if doubling the lag changes it by this much beyond its noise."""
+UNRESOLVED = 0.2
+"""The longest arm that the interval of a path's share may have."""
 
 
 def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = False) -> MarkovModel:
@@ -35,83 +47,59 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
             f"{run.path} is a run of `webng {run.header.mode}`, whose replicas stop at its regions, so it gives "
             f"no Markov model. `webng report {run.path}` shows its result, and `webng run` finds phenotypes."
         )
-    first, stop = measured(run)
-    if first == stop:
-        raise WebngError(too_short(0))
-    tau, relaxation = run.header.settings["tau"], run.header.settings["relaxation"]
-    bins = BinMatrix.read(run, threshold)
-    balanced = chains.stationary(bins.balanced)
-    modes = chains.slow_modes(bins.balanced, balanced, MOST_PHENOTYPES)
+    measurement = Measurement.of(run, threshold)
+    if measurement.iterations < 3:
+        raise WebngError(diagnostics.too_short(measurement.iterations))
+    tau, bins = measurement.plan.tau, BinMatrix.of(measurement)
+    balanced = chains.stationary(bins.balanced, int(bins.weights.argmax()))
+    modes = chains.slow_modes(bins.balanced, balanced, chains.MOST_SETS)
     decays = modes.per_step()
-    good = chains.good_counts(decays)
-    while len(good) > 1 and _has_transit(bins.balanced, balanced, modes, good[0], relaxation / tau):
-        good = good[1:]
+    good = chains.phenotype_counts(modes, balanced, decays, measurement.plan.least_relaxation / tau)
     count = good[0] if phenotypes is None else checked_count(phenotypes, decays)
-    size = max(count, good[0], 2)
-    if size <= len(decays) and decays[size - 2].imag and np.isclose(decays[size - 2].conj(), decays[size - 1], atol=0):
-        size = min(size + 1, MOST_PHENOTYPES)
-    slow_sets = chains.metastable_sets(modes, balanced, size, bins.balanced)
-    sets = slow_sets if size == count else chains.metastable_sets(modes, balanced, count, bins.balanced)
-    sets, means = _ordered(sets, bins)
+    sets, means = _ordered(chains.metastable_sets(modes, balanced, count), bins)
+    slow_sets = sets if count >= good[0] else chains.metastable_sets(modes, balanced, good[0])
+    measurement = _with_fitting_basis(run, measurement, bins, slow_sets, decays.real, good[0] > 1)
 
-    in_core = np.full(len(bins.bins), -1)
-    for index, core in enumerate(sets.cores):
-        in_core[core] = index
-    basis, committors = (
-        _slow_basis(bins.matrix, slow_sets, decays.real),
-        chains.committors(bins.matrix, sets.cores),
+    sums, wanted, stride = measurement.sums, max(count - 1, 1), measurement.tally.basis.stride
+    estimator: Switches | Relaxation
+    if good[0] > 1:
+        estimator = Switches(decays.real[:wanted], stride, measurement.iterations)
+    else:
+        estimator = Relaxation(sums.part(sums.units(range(len(sums))).sum(axis=0), Relaxation.sums), wanted, stride)
+    blocks, drift = measurement.burn_in(lambda vector: estimator.timescales(sums.part(vector, estimator.sums)))
+    units = sums.units(blocks)
+    own, connected = sums.part(units, estimator.sums), _connected(measurement, units.sum(axis=0))
+    timescales, lag = _timescales(
+        estimator, own, tau, [*diagnostics.advice([connected]), diagnostics.too_short(measurement.iterations)][0]
     )
-    per_bin = slow_sets.of_states, basis, sets.of_states, in_core, committors
-    histories = Histories.read(run, *map(bins.spread, per_bin))
-
-    steps_back = np.clip(1 / (2 * decays.real[: max(count - 1, 1)]), 0, (stop - first) // 4).astype(int)
-    lags = np.minimum(-(-steps_back // histories.stride), LAGS - 1)
-    blocks, drifting = burn_in(len(histories.lagged), lambda some: _drifting(histories, some, lags))
-    units = histories.units(blocks)
-    uncorrected = np.isnan(_at_own_lags(units.lagged.sum(axis=0), lags))
-    meant, lags = lags, np.where(uncorrected, 0, lags)
-    values = _headline(units.lagged, lags) * tau
-    if not np.isfinite(values[0]).all():
-        raise WebngError(
-            f"The run has not seen enough transitions to give its slow timescales. {too_short(stop - first)}"
-        )
-    timescales = _allowing_ties([positive_estimate(each[0], each[1:]) for each in values.T])
-    rates = _rates(units.labelled, chains.core_rates(bins.matrix, bins.weights, sets.cores)[0]) / tau
-
-    reasons = [
-        *shortness(run),
-        *([DRIFTING] if drifting else []),
-        *_left_out(bins, timescales[0].value / tau),
-        *(
-            f"Noise hides the correction for coarse bins, so timescale {mode + 1} may be far too short. {LONGER}."
-            for mode in np.flatnonzero(uncorrected)
-        ),
-    ]
-    reasons += _sampling_doubts(histories, blocks, lags, timescales)
-    lag_warning, biased = _lag_warning(units, meant)
-    names = run.header.coordinates
-    return MarkovModel(
+    switching = jackknife(
+        partial(_switching, measurement, bins.spread(sets.of_states), [bins.bins[each] for each in sets.cores]), units
+    )
+    rates, probabilities = (
+        switching[:, :-1] / tau,
+        [probability_estimate(each[0], each[1:]) for each in switching[:, -1].T],
+    )
+    apart = np.array([estimator.timescales(unit) for unit in own]).T
+    model = MarkovModel(
         timescales=timescales,
-        phenotypes=describe_phenotypes(
-            _probabilities(units.labelled, rates), means, names, len(run.header.observables)
-        ),
+        phenotypes=describe_phenotypes(probabilities, means, run.header.coordinates, len(run.header.observables)),
         good_counts=good,
         rates=rates[0],
-        warnings=[*reasons, *lag_warning, *_core_warning(rates[0], timescales), *run_warnings(run)],
+        warnings=[],
         _left_out=rates[1:],
-        converged=not (reasons or biased),
-        simulated_time=simulated_time(run),
+        oscillations=_oscillations(estimator, own, tau) if isinstance(estimator, Relaxation) else [],
+        converged=False,
+        checks=[],
+        simulated_time=measurement.simulated_time,
         tau=tau,
-        _landscape=Landscape(run.path, bins, sets, tau / decays.real, histories, blocks, lags, stop - first),
+        _landscape=Landscape(run.path, bins, sets, tau / decays.real, measurement, blocks, estimator),
     )
-
-
-def _has_transit(matrix: Floats, weights: Floats, modes: chains.Modes, count: int, relaxation: float) -> bool:
-    """Whether the shortest-lived of `count` sets is only the slide from one phenotype to another."""
-    if modes.per_step()[count - 2].real * relaxation * BRIEF < 1:
-        return False
-    inside = chains.metastable_sets(modes, weights, count).of_states == np.arange(count)[:, None]
-    return bool((inside @ weights)[chains.leaving_shares(matrix, weights, inside).argmax()] < SELDOM)
+    agreement = diagnostics.agreement({f"timescale {mode + 1}": values for mode, values in enumerate(apart)})
+    checks = [connected, *measurement.preparation(), measurement.length(), drift, agreement, lag, _widths(model)]
+    checks += [_paths(model, rates)] if count > 2 else []
+    doubts = diagnostics.advice(checks)
+    warnings = [*doubts, *_core_warning(rates[0], timescales), *measurement.warnings]
+    return replace(model, checks=checks, converged=not doubts, warnings=warnings)
 
 
 def _ordered(sets: chains.Sets, bins: BinMatrix) -> tuple[chains.Sets, Floats]:
@@ -123,27 +111,63 @@ def _ordered(sets: chains.Sets, bins: BinMatrix) -> tuple[chains.Sets, Floats]:
     return chains.Sets(np.argsort(order)[sets.of_states], sets.homes[order], cores), means[order]
 
 
-def _slow_basis(matrix: Floats, sets: chains.Sets, decays: Floats) -> Floats:
-    """Committors, carried forward until their fast parts are gone.
+def _with_fitting_basis(
+    run: RunFile, measurement: Measurement, bins: BinMatrix, sets: chains.Sets, decays: Floats, switches: bool
+) -> Measurement:
+    """The same, unless the data or the user call for other sets than the sums were kept for."""
+    basis, plan, homes = measurement.tally.basis, measurement.plan, bins.bins[sets.homes]
 
-    They span the slow modes as eigenvectors do, but are tiny in a far basin with full relative accuracy.
-    """
-    basis, size = chains.committors(matrix, sets.cores), len(sets.cores)
-    steps = min(4 / decays[size - 1], 2 / decays[size - 2], 300) if size <= len(decays) else 0
-    for _ in range(math.ceil(steps) if decays[size - 2] < 1 else 0):
-        basis = matrix @ basis
-    return basis
+    def parted(of_bins: Integers) -> bool:
+        return len(of_bins) > 0 and len(set(of_bins[homes].tolist()) - {-1}) == len(homes)
+
+    if parted(basis.basins.of_bins) and (parted(basis.sets) if switches else len(basis.linear)):
+        return measurement
+    members = bins.spread(chains.committors(bins.matrix, sets.cores), 0).T
+    basis = Basis(Basins.of(members, 1, False))
+    if switches:
+        return measurement.rebased(
+            run, basis.with_switches(bins.bins, bins.matrix, sets, decays, mode_of(plan).relaxation)
+        )
+    moves = Transitions.read(run, measured(run)[0], np.zeros((1, len(plan.names)), np.float32), 1)
+    rows = slice(None, None, 1 + len(moves.start) // 50_000)
+    starts, ends = (moves.coordinates[each[rows]].astype(float) for each in (moves.start, moves.end))
+    return measurement.rebased(
+        run, basis.with_relaxation(LinearModes.of(starts, ends, moves.weight[rows], plan.settling_columns))
+    )
 
 
-def _at_own_lags(lagged: Floats, lags: Integers) -> Floats:
-    """Each timescale from the longest lag that is short beside it."""
-    found = {lag: timescales_at(lagged, lag) for lag in set(lags.tolist())}
-    return np.array([found[lag][mode] for mode, lag in enumerate(lags.tolist())])
+def _timescales(
+    estimator: Switches | Relaxation, units: Floats, tau: float, lack: str
+) -> tuple[list[Estimate], Diagnostic]:
+    """The timescales, and whether they have levelled off with the lag. What they still change by is in the interval."""
+    values, sooner = (tau * jackknife(partial(estimator.timescales, sooner=each), units) for each in (False, True))
+    if not np.isfinite(values[0]).all():
+        raise WebngError(f"The run has not seen enough transitions to give its slow timescales. {lack}")
+    biases = [_change(*each) for each in zip(values.T, sooner.T, strict=True)]
+    estimates = [positive_estimate(each[0], each[1:], bias) for each, bias in zip(values.T, biases, strict=True)]
+    if isinstance(estimator, Relaxation):
+        following = jackknife(lambda each: tau / estimator.decays(each).real[estimator.count], units)
+        tied = np.isfinite(following).all() and not estimator.decays(units.sum(axis=0))[estimator.count - 1].imag
+        estimates += [positive_estimate(following[0], following[1:])] if tied else []
+    text = (
+        "The implied timescales have not levelled off with the lag: the bins mix states that differ slowly, which "
+        "biases all these results. Leave out --coords or add the slow species to it, or raise --bins or --tau."
+    )
+    if max(half_width(each[1:]) for each in np.log(values / sooner).T) > 4 * UNLEVEL:
+        lags = estimator.implied_lags()
+        ordinary = (jackknife(partial(estimator.implied, lag=lag), units).T for lag in (lags[-1], lags[len(lags) // 3]))
+        biases = [_change(*each) for each in zip(*ordinary, strict=True)]
+        hidden = f"Noise hides whether the timescales level off with the lag. {LONGER}."
+        lag = Diagnostic.of("lag", False, text) if max(biases) > UNLEVEL else Diagnostic.of("lag", None, hidden)
+    else:
+        lag = Diagnostic.of("lag", max(biases) <= UNLEVEL, text)
+    return _allowing_ties(estimates)[: estimator.count], lag
 
 
-def _headline(units: Floats, lags: Integers) -> Floats:
-    """The timescales from all units, then with each left out."""
-    return -np.sort(-np.array([_at_own_lags(sums, lags) for sums in leave_each_out(units)]), axis=1)
+def _change(later: Floats, sooner: Floats) -> float:
+    """By how much the logarithms of two jackknives differ beyond their noise."""
+    changes = np.log(later / sooner)
+    return max(0.0, float(np.nan_to_num(abs(changes[0]))) - half_width(changes[1:]))
 
 
 def _allowing_ties(timescales: list[Estimate]) -> list[Estimate]:
@@ -151,77 +175,95 @@ def _allowing_ties(timescales: list[Estimate]) -> list[Estimate]:
     widened = list(timescales)
     for mode, (slower, faster) in enumerate(pairwise(timescales)):
         down, up = slower.value / slower.low, faster.high / faster.value
-        if slower.value / faster.value < (down * up) ** 1.5:
+        if 1 <= slower.value / faster.value < min(down * up, down**3) ** 1.5:
             middle = math.sqrt(slower.value * faster.value)
             widened[mode] = replace(widened[mode], low=middle / down)
             widened[mode + 1] = replace(faster, high=middle * up)
     return widened
 
 
-def _drifting(histories: Histories, blocks: range, lags: Integers) -> bool:
-    cut = blocks.start + len(blocks) // 3
-    parts = range(blocks.start, cut), range(cut, blocks.stop)
-    early, late = (np.log(_headline(histories.units(part).lagged, lags)) for part in parts)
-    change = late - (early if histories.lagged.shape[1] >= 4 else early[0])
-    return any(drifts(each[0], each[1:]) for each in change.T)
+def _oscillations(estimator: Relaxation, units: Floats, tau: float) -> list[Oscillation]:
+    """Only those that every jackknife sample shows, both as it is first found and as it is taken again."""
+    first, again = (jackknife(partial(estimator.decays, sooner=each), units) / tau for each in (True, False))
+    modes = [oscillating(np.where(np.isfinite(each), each, np.inf)) for each in first]
+    if not all(modes):
+        return []
+    sooner, decays = (
+        np.array([row[mode] for row, (mode,) in zip(each, modes, strict=True)]) for each in (first, again)
+    )
+    if not (np.abs(decays.imag) > decays.real / 2).all():
+        return []
+    pairs = [(2 * np.pi / np.abs(decays.imag), 2 * np.pi / np.abs(sooner.imag)), (1 / decays.real, 1 / sooner.real)]
+    return [Oscillation(*(positive_estimate(now[0], now[1:], _change(now, before)) for now, before in pairs))]
 
 
-def _rates(units: Floats, from_bins: Floats) -> Floats:
-    """Per iteration, from all units and then with each left out.
+def _switching(measurement: Measurement, phenotypes: Integers, cores: list[Integers], vector: Floats) -> Floats:
+    """The rates per step between these cores of bins, and in a last row the probability of each phenotype.
 
-    Where noise hides a rate, so that some estimate of it is not above 0, the bin matrix's value stands in.
+    The chain's states know the basin that a replica came from, so a flux is right however coarse the bins are.
     """
-    sums = leave_each_out(units)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        rates = sums[:, :, 0] / sums[:, :, 1].sum(axis=2, keepdims=True)
-    return np.where(rates > 0, rates, from_bins) * (1 - np.eye(len(from_bins)))
+    chain, count = measurement.sums.chain(vector), len(cores)
+    bins, weights = measurement.sums.bins[chain.connected], chain.weights[chain.connected]
+    probabilities = np.bincount(phenotypes[bins] + 1, weights, count + 1)[1:]
+    own = [np.flatnonzero(np.isin(bins, core)) for core in cores]
+    rates = np.zeros((count, count))
+    if count > 1 and (present := [index for index, core in enumerate(own) if len(core)]):
+        matrix = chain.among(chain.connected)
+        rates[np.ix_(present, present)] = chains.core_rates(matrix, weights, [own[index] for index in present])[0]
+    return np.vstack([rates, probabilities / probabilities.sum() if probabilities.any() else probabilities])
 
 
-def _probabilities(units: Floats, rates: Floats) -> list[Estimate]:
-    """Each label's steady weight, shared among the phenotypes in which that label was found."""
-    found = leave_each_out(units)[:, :, 1]
-    found = np.where(found.any(axis=2, keepdims=True), found, np.eye(found.shape[1]))
-    found /= found.sum(axis=2, keepdims=True)
-    values = np.array([chains.stationary(each) @ shares for each, shares in zip(rates, found, strict=True)])
-    return [probability_estimate(each[0], each[1:]) for each in values.T]
+def _connected(measurement: Measurement, vector: Floats) -> Diagnostic:
+    """No basin may be left out of the chain, however unlikely."""
+    chain = measurement.sums.chain(vector)
+    steps, entered = chain.strays()
+    lasting = steps > 10 * max(1, mode_of(measurement.plan).relaxation)
+    place = measurement.place(measurement.sums.bins[(lasting * chain.held).argmax()])
+    if entered:
+        text = (
+            f"Weight leaves for a state {place}, from which none returns, so the model may have an absorbing state, "
+            "and these results hold only until it is absorbed. Ask `webng rate MODEL --to REGION` for the time that "
+            "takes; if it can return, run again with more --replicas."
+        )
+    else:
+        text = (
+            f"Weight rests {place}, and none was seen to arrive there, so a phenotype may be missing, or the rest "
+            f"of the model may be absorbing. {LONGER}, or again with more --replicas."
+        )
+    return Diagnostic.of("connected", not lasting.any(), text)
 
 
-def _left_out(bins: BinMatrix, slowest: float) -> list[str]:
-    missing, weight = bins.count - len(bins.bins), 1 - bins.sampled.sum()
-    if bins.leak * slowest > MOST_LEFT_OUT:
-        return [
-            f"Weight leaves for bins from which none returns ({missing} bins, holding {weight:.2g} of it), so the "
-            "model may have an absorbing state, and these results hold only until it is absorbed. Ask "
-            "`webng rate MODEL --to REGION` for the time that takes; if it can return, raise --explore."
-        ]
-    if weight > MOST_LEFT_OUT:
-        return [
-            f"{missing} bins, holding {weight:.0%} of the weight, are not connected both ways to the rest and "
-            "are left out. Run longer, or again with more --explore."
-        ]
-    return []
+def _widths(model: MarkovModel) -> Diagnostic:
+    estimates = {f"timescale {mode + 1}": each for mode, each in enumerate(model.timescales)}
+    estimates |= {f"the probability of '{each.name}'": each.probability for each in model.phenotypes}
+    estimates |= {f"the period {each.period.value:.3g}": each.period for each in model.oscillations}
+    return diagnostics.widths(
+        estimates | {f"the MFPT from '{a}' to '{b}'": model.mfpt(a, b) for a, b in model._pairs()}
+    )
 
 
-def _sampling_doubts(histories: Histories, blocks: range, lags: Integers, timescales: list[Estimate]) -> list[str]:
-    apart = np.nan_to_num(1 / np.array([_at_own_lags(unit, lags) for unit in histories.units(blocks).lagged]))
-    pieces = histories.lagged[blocks].reshape(-1, *histories.lagged.shape[2:])
-    slowest = np.nan_to_num([1 / timescales_at(piece, 0)[0] for piece in pieces])
-    reasons = []
-    for mode, estimate in enumerate(timescales):
-        carried = np.ones(len(pieces)) if mode else slowest
-        reasons += doubts(f"timescale {mode + 1}", estimate, carried, apart[:, mode], len(pieces) / 5)
-    return reasons
+def _paths(model: MarkovModel, rates: Floats) -> Diagnostic:
+    """Whether the share of every step of every path is known."""
+    arms = {}
+    for start, end in permutations(range(len(model.phenotypes)), 2):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = np.array([(flux := net_flux(each, start, end)[0]) / flux[start].sum() for each in rates[1:]])
+        shares = shares.reshape(len(shares), -1)
+        arms[start, end] = half_width(shares[:, shares.var(axis=0).argmax()]) if len(shares) else math.inf
+    source, target = (model.phenotypes[each].name for each in max(arms, key=arms.__getitem__))
+    text = f"The paths from '{source}' to '{target}' are unresolved, to ±{UNRESOLVED:.0%} or worse. {LONGER}."
+    return Diagnostic.of("paths", max(arms.values()) <= UNRESOLVED, text)
 
 
 def _core_warning(rates: Floats, timescales: list[Estimate]) -> list[str]:
     """A warning if the rates between cores imply other timescales than those measured without cores."""
-    if len(rates) < 2:
+    if len(rates) < 2 or len(chains.connected_part(rates)) < len(rates):
         return []
     implied = 1 / chains.slow_modes(rates, chains.stationary(rates), len(rates) - 1).rates.real
     apart = [
         (abs(value / found.value - 1), found.value)
         for value, found in zip(implied, timescales, strict=False)
-        if not found.low / (1 + UNLEVEL) < value < found.high * (1 + UNLEVEL)
+        if not found.low / (1 + 1.5 * UNLEVEL) < value < found.high * (1 + 1.5 * UNLEVEL)
     ]
     if not apart:
         return []
@@ -230,30 +272,3 @@ def _core_warning(rates: Floats, timescales: list[Estimate]) -> list[str]:
         f"MFPTs between phenotypes that exchange in about {timescale:.2g} depend on where their cores are drawn, by "
         f"some {share:.0%}, which their intervals leave out. For those, give `webng rate` regions of your own."
     ]
-
-
-def _lag_warning(units: Histories, lags: Integers) -> tuple[list[str], bool]:
-    """A warning if the ordinary timescales have not levelled off, and whether the corrected ones have not."""
-    sums = leave_each_out(units.lagged)
-    usable = [(mode, lag) for mode, lag in enumerate(lags.tolist()) if lag >= 7]
-
-    def moves(timescales: Callable[[Floats, int], Floats], or_sooner: bool) -> bool:
-        """With `or_sooner`, a change that noise could explain counts if the doubling before it shows one clearly."""
-        logs = cache(lambda lag: np.log([timescales(each, lag) for each in sums]))
-
-        def clearly(mode: int, lag: int, or_sooner: bool) -> bool:
-            change = (logs(lag) - logs(lag // 2))[:, mode]
-            if abs(change[0]) <= UNLEVEL:
-                return False
-            return abs(change[0]) > half_width(change[1:]) or (or_sooner and clearly(mode, lag // 2, False))
-
-        return any(clearly(mode, lag, or_sooner) for mode, lag in usable)
-
-    biased = moves(timescales_at, or_sooner=False)
-    if not biased and not moves(partial(implied_timescales, stride=units.stride), or_sooner=True):
-        return [], False
-    harm = "all these results" if biased else "rates and paths (the timescales are corrected for it)"
-    return [
-        f"The implied timescales have not levelled off with the lag: the bins mix states that differ slowly, which "
-        f"biases {harm}. Leave out --coords or add the slow species to it, or raise --bins or --tau."
-    ], biased

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from webng import chains
+from webng.analysis.diagnostics import Diagnostic
 from webng.analysis.markov.binmatrix import BinMatrix
-from webng.analysis.markov.histories import LAGS, Histories, implied_timescales, leave_each_out, timescales_at
 from webng.analysis.markov.phenotypes import PhenotypeModel, Which
+from webng.analysis.markov.relaxation import Relaxation
+from webng.analysis.markov.switches import Switches
+from webng.analysis.measurement import Measurement, Series
 from webng.analysis.passage.results import Z, efficiency_line, status_line
-from webng.analysis.uncertainty import Estimate, positive_estimate
+from webng.analysis.uncertainty import jackknife, positive_estimates
 from webng.arrays import Floats, Integers
 from webng.errors import WebngError
-
-Series = list[tuple[int, list[Estimate | None]]]
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,10 @@ class Landscape:
     """Over the connected bins, in the order of the phenotypes."""
     spectrum: Floats
     """The slowest timescales of the bin matrix, beyond the gap too."""
-    histories: Histories
+    measurement: Measurement
     blocks: range
     """The blocks of time that are left after burn-in."""
-    lags: Integers
-    """The lag behind each headline timescale."""
-    iterations: int
-    """How many were measured."""
+    estimator: Switches | Relaxation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,6 +44,7 @@ class MarkovModel(PhenotypeModel):
     """Timescales, phenotypes, switching times and paths, with 95% intervals."""
 
     converged: bool
+    checks: list[Diagnostic]
     simulated_time: float
     tau: float
     _landscape: Landscape
@@ -83,29 +82,18 @@ class MarkovModel(PhenotypeModel):
 
     def implied_timescales(self) -> Series:
         """For each lag in multiples of tau, the ordinary timescales, which approach the headline ones."""
-        place = self._landscape
-        sums = leave_each_out(place.histories.units(place.blocks).lagged)
-        stride = place.histories.stride
+        estimator, sums = self._landscape.estimator, self._landscape.measurement.sums
+        units = sums.part(sums.units(self._landscape.blocks), estimator.sums)
         return [
-            (1 + lag * stride, self._estimates([implied_timescales(each, lag, stride) for each in sums]))
-            for lag in (0, 1, 2, 3, 5, 7, 11, LAGS - 1)
-            if lag <= place.lags.max()
+            (lag, positive_estimates(self.tau * jackknife(partial(estimator.implied, lag=lag), units)))
+            for lag in estimator.implied_lags()
         ]
 
     def _history(self) -> Series:
-        """The timescales from ever more measuring iterations, each with that number, and with no burn-in."""
-        place = self._landscape
-        count = len(place.histories.lagged)
-        series = []
-        for blocks in range(1, count + 1):
-            sums = leave_each_out(place.histories.units(range(blocks)).lagged)
-            values = [[timescales_at(each, lag)[mode] for mode, lag in enumerate(place.lags)] for each in sums]
-            series.append((round(place.iterations * blocks / count), self._estimates(values)))
-        return series
-
-    def _estimates(self, values: Any) -> list[Estimate | None]:
-        columns = self.tau * np.array(values).T[: len(self.timescales)]
-        return [positive_estimate(each[0], each[1:]) if np.isfinite(each[0]) else None for each in columns]
+        estimator, measurement = self._landscape.estimator, self._landscape.measurement
+        return measurement.history(
+            lambda each: self.tau * estimator.timescales(measurement.sums.part(each, estimator.sums))
+        )
 
     @cached_property
     def efficiency(self) -> float:
@@ -147,8 +135,9 @@ class MarkovModel(PhenotypeModel):
     def to_json(self) -> dict[str, Any]:
         bins = self._landscape.bins
         left_out = {"bins": bins.count - len(bins.bins), "weight": max(0.0, 1 - float(bins.sampled.sum()))}
+        checks = [each.to_json() for each in self.checks]
         keys = "converged", "simulated_time", "tau", "gain", "efficiency"
-        return super().to_json() | {key: getattr(self, key) for key in keys} | {"left_out": left_out}
+        return super().to_json() | {key: getattr(self, key) for key in keys} | {"left_out": left_out, "checks": checks}
 
     def _status(self) -> list[str]:
         bins = self._landscape.bins

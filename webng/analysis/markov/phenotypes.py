@@ -12,12 +12,13 @@ from scipy.linalg import expm
 
 from webng import chains
 from webng.analysis.markov.naming import phenotype_names
-from webng.analysis.passage.results import Printed
-from webng.analysis.uncertainty import Estimate, positive_estimate
+from webng.analysis.passage.results import Printed, json_estimate
+from webng.analysis.uncertainty import Estimate, positive_estimate, share_estimate
 from webng.arrays import Floats, Integers
+from webng.chains.spectrum import Complexes
 from webng.errors import InputError
 
-MOST_PHENOTYPES = 16
+MOST_PHENOTYPES = chains.MOST_SETS
 MOST_MEANS_PRINTED = 8
 
 
@@ -38,6 +39,54 @@ class Path:
 
     states: list[str]
     share: float
+    share_estimate: Estimate | None = field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        known = self.share_estimate
+        interval = f" [{known.low:6.1%}, {known.high:6.1%}]" if known and known.low < known.high else ""
+        return f"{self.share:7.1%}{interval}  {' -> '.join(self.states)}"
+
+    def to_json(self) -> dict[str, Any]:
+        return {"states": list(self.states), "share": self.share, "share_estimate": json_estimate(self.share_estimate)}
+
+
+@dataclass(frozen=True)
+class Oscillation:
+    """A cycle whose phase is forgotten, on average over cells, in `decay_time`."""
+
+    period: Estimate
+    decay_time: Estimate
+
+    @classmethod
+    def exact(cls, rate: complex) -> Oscillation:
+        return cls(Estimate.exact(2 * np.pi / abs(rate.imag)), Estimate.exact(1 / rate.real))
+
+    def to_json(self) -> dict[str, Any]:
+        return {"period": self.period.to_json(), "decay_time": self.decay_time.to_json()}
+
+
+def oscillating(decays: Complexes) -> list[int]:
+    """The slowest mode that turns by a radian or more before it decays, if it lasts about as long as any."""
+    turning = (np.abs(decays.imag) > decays.real) & (decays.real < 3 * decays.real.min(initial=np.inf))
+    return [int(np.where(turning, decays.real, np.inf).argmin())] if turning.any() else []
+
+
+def net_flux(rates: Floats, start: int, end: int) -> tuple[Floats, Floats]:
+    """The net flux of `PhenotypeModel.net_flux`, and the committor."""
+    cores = [np.array([start]), np.array([end])]
+    committor = chains.committors(rates, cores)[:, 1]
+    flux = chains.core_rates(rates, chains.stationary(rates), cores)[1][0][:, None] * rates * committor
+    return np.maximum(flux - flux.T, 0), committor
+
+
+def _routes(rates: Floats, start: int, end: int) -> dict[tuple[int, ...], float]:
+    from deeptime.markov.tools.flux.api import pathways  # the package's own name turns into a module on first use
+
+    flux = net_flux(rates, start, end)[0]
+    if not flux[start].sum() > 0:
+        return {}
+    routes, shares = pathways(flux / flux[start].sum(), [start], [end], fraction=0.9999)
+    return {tuple(map(int, route)): float(share) for route, share in zip(routes, shares, strict=True)}
 
 
 Which = Phenotype | str | int
@@ -92,6 +141,7 @@ class PhenotypeModel(Printed):
     warnings: list[str]
     _left_out: Floats | None
     """The rates with each independent part of the run left out; None if they are exact."""
+    oscillations: list[Oscillation] = field(default_factory=list, kw_only=True)
 
     def index(self, phenotype: Which) -> int:
         names = [each.name for each in self.phenotypes]
@@ -134,20 +184,18 @@ class PhenotypeModel(Printed):
 
         The flux from i to j is π_i q⁻_i k_ij q⁺_j, with q⁻ the chance of having come from `source`.
         """
-        cores = list(np.array(self._ends(source, target))[:, None])
-        from_source = chains.core_rates(self.rates, chains.stationary(self.rates), cores)[1][0]
-        flux = from_source[:, None] * self.rates * self.committor(source, target)
-        return np.maximum(flux - flux.T, 0)
+        return net_flux(self.rates, *self._ends(source, target))[0]
 
     def paths(self, source: Which, target: Which) -> list[Path]:
         """The net flux taken apart into paths, largest first, down to a share of 0.01%."""
-        from deeptime.markov.tools.flux.api import pathways  # the package's own name turns into a module on first use
-
-        start, end = self._ends(source, target)
-        flux = self.net_flux(source, target)
-        routes, shares = pathways(flux / flux[start].sum(), [start], [end], fraction=0.9999)
-        ranked = sorted(zip(routes, shares, strict=True), key=lambda pair: -pair[1])
-        return [Path([self.phenotypes[state].name for state in route], float(share)) for route, share in ranked]
+        ends = self._ends(source, target)
+        others = [_routes(rates, *ends) for rates in (() if self._left_out is None else self._left_out)]
+        paths = []
+        for route, share in sorted(_routes(self.rates, *ends).items(), key=lambda pair: -pair[1]):
+            left_out = np.array([each.get(route, 0.0) for each in others])
+            estimate = Estimate.exact(share) if self._left_out is None else share_estimate(share, left_out)
+            paths.append(Path([self.phenotypes[state].name for state in route], share, estimate))
+        return paths
 
     def _ends(self, source: Which, target: Which) -> tuple[int, int]:
         start, end = self.index(source), self.index(target)
@@ -163,6 +211,7 @@ class PhenotypeModel(Printed):
         return {
             "timescales": [timescale.to_json() for timescale in self.timescales],
             "phenotypes": [phenotype.to_json() for phenotype in self.phenotypes],
+            "oscillations": [each.to_json() for each in self.oscillations],
             "good_counts": self.good_counts,
             "rates": self.rates.tolist(),
             "mfpts": [{"from": a, "to": b, "mfpt": self.mfpt(a, b).to_json()} for a, b in self._pairs()],
@@ -173,7 +222,11 @@ class PhenotypeModel(Printed):
         return []
 
     def __str__(self) -> str:
-        lines = ["Timescales:", *(f"  {timescale}" for timescale in self.timescales), "", "Phenotypes:"]
+        lines = ["Timescales:", *(f"  {timescale}" for timescale in self.timescales)]
+        lines += [
+            f"It oscillates, with a period of {o.period} and a decay time of {o.decay_time}." for o in self.oscillations
+        ]
+        lines += ["", "Phenotypes:"]
         means = np.array([list(each.mean.values()) for each in self.phenotypes])
         columns = sorted(np.argsort(-np.ptp(np.sqrt(np.abs(means)), axis=0), kind="stable")[:MOST_MEANS_PRINTED])
         observables = list(self.phenotypes[0].mean)

@@ -1,112 +1,146 @@
-"""Mean first passage times from a labelled or recycled run, with their intervals and the reasons to doubt them."""
+"""Mean first passage times from a labelled or recycled run, with their intervals and the reasons to doubt them.
+
+A replica stops when it arrives, and goes on with its new label in the next iteration. By the renewal
+theorem a label's MFPT is then the weighted time spent with it over the weight that arrives, whatever
+tau is. Both are averaged with the steady state π of the run's matrix between states:
+
+    MFPT = Σ_s π_s t_s / Σ_s π_s f_s,
+
+where t_s is the mean duration and f_s the chance of arrival of a segment that starts in state s. Over a
+long run π is the mean weight itself, so the states bias nothing; over a shorter one, π takes out the slow
+drift of weight between basins, which can last as long as the MFPT.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from webng.analysis.diagnostics import DRIFTING, LONGER, burn_in, doubts, drifts, measured, not_observed, shortness
+from webng import chains
+from webng.analysis import diagnostics
+from webng.analysis.diagnostics import LONGER, Diagnostic
+from webng.analysis.measurement import Measurement, Series
 from webng.analysis.passage.results import RateResult
-from webng.analysis.passage.tally import Sums, Tally
-from webng.analysis.passage.traps import Trap
-from webng.analysis.uncertainty import Estimate, positive_estimate
+from webng.analysis.sums import StateChain
+from webng.analysis.uncertainty import Estimate, jackknife, positive_estimates
 from webng.arrays import Floats
-from webng.ensemble.plan import Plan
+from webng.ensemble.bins.allocation import Basins
+from webng.ensemble.modes import mode_of
 from webng.store.reader import RunFile
 
-UNSTEADY = 3.0
-"""The factor by which the flux seen may differ from its steady-state value."""
 NAMES = ("the forward MFPT", "the backward MFPT")
+DEEP = 100.0
+"""A trap is a basin from which arrival takes this many MFPTs."""
 
 
-def _jackknife(units: list[Sums]) -> tuple[Floats, Floats]:
-    """The MFPTs, and the same with each unit left out."""
-    whole = Sums.total(units).mfpts()
-    if len(units) < 2:
-        return whole, whole[None]
-    return whole, np.array([Sums.total(units[:out] + units[out + 1 :]).mfpts() for out in range(len(units))])
+def mfpts(measurement: Measurement, vector: Floats) -> Floats:
+    """For each label; where its states do not join up into a cycle, the plain ratio. Infinite with no arrival."""
+    sums, directions = measurement.sums, mode_of(measurement.plan).directions
+    chain, labels = sums.chain(vector), measurement.labels[sums.bins]
+
+    def ratios(factors: Floats) -> Floats:
+        time, arrived = (np.bincount(labels, each * factors, directions) for each in sums.part(vector, "passages").T)
+        return np.divide(time, arrived, out=np.full(directions, np.inf), where=arrived > 0)
+
+    steady = ratios(chain.weights / np.where(chain.held > 0, chain.held, 1))
+    return np.where(np.isfinite(steady), steady, ratios(np.ones(len(labels))))
 
 
-def _drifting(tally: Tally, blocks: range) -> bool:
-    """Whether the first third of the blocks disagrees with the rest."""
-    cut = blocks.start + len(blocks) // 3
-    early, late = (_jackknife(tally.units(part)) for part in (range(blocks.start, cut), range(cut, blocks.stop)))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        change = np.log(late[0] / early[0])
-        left_out = np.log(late[1] / early[1 if tally.independent else 0])
-    return any(drifts(each, left_out[:, label]) for label, each in enumerate(change))
+def estimate_rates(run: RunFile) -> tuple[RateResult, Measurement]:
+    measurement = Measurement.of(run)
+    if not measurement.iterations:
+        return RateResult.of(
+            measurement, [diagnostics.unmeasured()], [], mfpt_forward=None, mfpt_backward=None
+        ), measurement
+    measurement = _with_basins(run, measurement)
+    plan, sums, function = measurement.plan, measurement.sums, partial(mfpts, measurement)
+    blocks, drift = measurement.burn_in(function)
+    units = sums.units(blocks)
+    estimates = positive_estimates(jackknife(function, units))
+    regions = plan.target, plan.source
+    checks = [diagnostics.observed(NAMES[i], each is not None, regions[i], i == 1) for i, each in enumerate(estimates)]
+    checks += [*measurement.preparation(), measurement.length()]
+    notes: list[str] = []
+    if found := {name: each for name, each in zip(NAMES, estimates, strict=False) if each}:
+        apart = dict(zip(NAMES, np.array([function(unit) for unit in units]).T, strict=False))
+        checks += [drift, diagnostics.agreement({name: apart[name] for name in found}), diagnostics.widths(found)]
+        traps = _Traps(measurement, units.sum(axis=0), estimates)
+        checks.append(traps.check)
+        estimates, notes = traps.estimates, traps.notes
+    forward, backward = [*estimates, None][:2]
+    return RateResult.of(measurement, checks, notes, mfpt_forward=forward, mfpt_backward=backward), measurement
 
 
-def estimate_rates(run: RunFile) -> RateResult:
-    plan = Plan.from_json(run.header.settings)
-    first, stop = measured(run)
-    estimates: list[Estimate | None] = [None, None]
-    reasons = shortness(run)
-    warnings: list[str] = []
-    if stop > first:
-        tally = Tally.read(run, plan)
-        blocks, drifting = burn_in(len(tally.sums), partial(_drifting, tally))
-        reasons += [DRIFTING] if drifting else []
-        units = tally.units(blocks)
-        on_bins = [unit.lumped(unit.bins) for unit in units]
-        centres = run.bin_set(int(run.summaries["bin_set"][first])).arrays["centres"]
-        for label, (estimate, more) in enumerate(_judged(tally, blocks, units, on_bins, plan)):
-            estimates[label] = estimate
-            reasons += more
-            if estimate and (trap := Trap.find(on_bins, label, estimate.value)):
-                whole = Sums.total(tally.units(range(len(tally.sums)))).mfpts()[label]
-                strayed = whole if whole > UNSTEADY * estimate.high else None
-                warning = trap.warning(NAMES[label], centres, plan, strayed)
-                (reasons if trap.absorbs or strayed else warnings).append(warning)
-    result = RateResult.of(run, reasons, mfpt_forward=estimates[0], mfpt_backward=estimates[1])
-    return replace(result, warnings=result.warnings + warnings)
+def _chain_to_arrival(chain: StateChain, passages: Floats, own: Floats) -> Floats:
+    """The chain on one label's states, with a last one for arrival."""
+    matrix = np.zeros((len(own) + 1,) * 2)
+    arriving = passages[own, 1] / chain.held[own]
+    within = chain.among(own)
+    matrix[:-1, :-1] = within * (np.maximum(1 - arriving, 0) / np.maximum(within.sum(axis=1), 1e-300))[:, None]
+    matrix[:-1, -1] = arriving
+    return matrix
 
 
-def _judged(
-    tally: Tally, blocks: range, units: list[Sums], on_bins: list[Sums], plan: Plan
-) -> Iterator[tuple[Estimate | None, list[str]]]:
-    """For each direction, the estimate and the reasons to doubt it."""
-    values, left_out = _jackknife(units)
-    seen = Sums.total(units).ratios()
-    apart = np.array([unit.mfpts() for unit in on_bins])
-    for label, value in enumerate(values):
-        name = NAMES[label]
-        if not np.isfinite(value):
-            yield None, [not_observed(name, plan.source if label else plan.target, backward=label == 1)]
-            continue
-        estimate = _with_unseen_routes(positive_estimate(value, left_out[:, label]))
-        arrivals = np.concatenate([tally.arrivals[block][label] for block in blocks])
-        reasons = doubts(name, estimate, arrivals, 1 / apart[:, label])
-        if not 1 / UNSTEADY < seen[label] / value < UNSTEADY:
-            reasons.append(
-                f"The weights have not settled: the flux seen gives {seen[label]:.3g} for {name}, "
-                f"and its steady state {value:.3g}. {LONGER}, or run again with more --explore."
-            )
-        yield estimate, reasons
+def _with_basins(run: RunFile, measurement: Measurement) -> Measurement:
+    """Sums that know of no basins are made again if their chain has some, as weight need not have settled there."""
+    basis, mode = measurement.tally.basis, mode_of(measurement.plan)
+    if basis.basins.number > 1 or basis.by_label:
+        return measurement
+    sums = measurement.sums
+    vector = sums.units(range(len(sums))).sum(axis=0)
+    chain, members = sums.chain(vector), np.zeros((chains.MOST_SETS, sums.bin_count))
+    for label in range(mode.directions):
+        if len(
+            own := chain.connected[
+                (measurement.labels[sums.bins] == label)[chain.connected] & (chain.held[chain.connected] > 0)
+            ]
+        ):
+            matrix, end = _chain_to_arrival(chain, sums.part(vector, "passages"), own), np.array([len(own)])
+            homes = chains.basin_homes(matrix, np.append(chain.weights[own], 0), mode.lasting, end)
+            members[: len(homes), sums.bins[own]] = chains.committors(matrix, [*homes[:, None], end])[:-1, :-1].T
+    if not members[1].any():
+        return measurement
+    return measurement.rebased(run, replace(basis, basins=Basins.of(members[members.any(axis=1)], mode.rest, True)))
 
 
-def _with_unseen_routes(estimate: Estimate) -> Estimate:
-    """Lengthen the lower arm by 2% of the value, but to three times its length at most.
+class _Traps:
+    """However seldom a passage strays into a trap, it can rule the mean.
 
-    A side route that carries a percent or two of the flux may be sampled so seldom that no sub-ensemble
-    has seen it. They then agree on an MFPT that is a little too long, never one that is too short.
+    Where the run saw weight enter and leave, the MFPT counts it. Where it did not, there is no MFPT to give.
     """
-    return replace(estimate, low=estimate.low * max((estimate.low / estimate.value) ** 2, 0.98))
+
+    def __init__(self, measurement: Measurement, vector: Floats, estimates: list[Estimate | None]) -> None:
+        sums, tau = measurement.sums, measurement.plan.tau
+        chain, self.estimates, self.notes, faults = sums.chain(vector), list(estimates), [], []
+        steps, entered = chain.strays()
+        for label, estimate in enumerate(estimates):
+            own, name = measurement.labels[sums.bins] == label, NAMES[label]
+            if estimate is None:
+                continue
+            if (lasting := own & (steps * tau > 3 * estimate.value)).any():
+                place = measurement.place(sums.bins[(lasting * chain.held).argmax()])
+                self.estimates[label] = None
+                faults.append(
+                    f"Some passages end {place}, from where none arrived, so {name} may be infinite. "
+                    "Ask `webng reach` for the chance of arriving by a given time."
+                    if np.isinf(steps[lasting]).any() and entered
+                    else f"Some replicas rest {place} for longer than a passage takes, and the run did not see how "
+                    f"often passages stray there, so it cannot give {name}. Those that keep out take {estimate}. "
+                    f"{LONGER}."
+                )
+            elif len(states := np.flatnonzero(own & (chain.weights > 0) & (chain.held > 0))):
+                matrix = _chain_to_arrival(chain, sums.part(vector, "passages"), states)
+                times = chains.passage_times(matrix, np.array([len(states)]))[:-1] * tau
+                if (deep := np.isfinite(times) & (times > DEEP * estimate.value)).any():
+                    place = measurement.place(sums.bins[states[(deep * chain.weights[states]).argmax()]])
+                    self.notes.append(
+                        f"Some replicas rest {place}, from where arrival takes over {DEEP:.0f} times {name}. It counts "
+                        "the few passages that stray there, so a typical one may be much shorter."
+                    )
+        self.check = Diagnostic.of("traps", not faults, " ".join(faults))
 
 
-def rate_history(run: RunFile) -> list[tuple[int, list[Estimate | None]]]:
-    """The MFPTs from ever more measuring iterations, each with that number, and with no burn-in."""
-    first, stop = measured(run)
-    if first == stop:
-        return []
-    tally = Tally.read(run, Plan.from_json(run.header.settings))
-    history = []
-    for blocks in range(1, len(tally.sums) + 1):
-        values, left_out = _jackknife(tally.units(range(blocks)))
-        pairs = zip(values, left_out.T, strict=True)
-        estimates = [positive_estimate(value, others) if np.isfinite(value) else None for value, others in pairs]
-        history.append((round((stop - first) * blocks / len(tally.sums)), estimates))
-    return history
+def rate_history(measurement: Measurement) -> Series:
+    return measurement.history(partial(mfpts, measurement)) if measurement.iterations else []

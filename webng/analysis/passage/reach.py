@@ -12,13 +12,11 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from webng.analysis.diagnostics import doubts, measured, not_observed, too_short
-from webng.analysis.passage.results import ReachResult
+from webng.analysis import diagnostics
+from webng.analysis.measurement import Measurement, Series
+from webng.analysis.passage.results import CurvePoint, ReachResult
 from webng.analysis.uncertainty import WIDEST, Estimate
 from webng.arrays import Floats
-from webng.ensemble.plan import Plan
-from webng.ensemble.records import ARRIVAL
-from webng.store.reader import RunFile
 
 
 def mean_probability(samples: Floats) -> Estimate | None:
@@ -41,35 +39,35 @@ def mean_probability(samples: Floats) -> Estimate | None:
     return Estimate(mean, low, high)
 
 
-def _arrivals(run: RunFile, plan: Plan) -> tuple[Floats, Floats]:
-    """The estimate of each whole sweep and sub-ensemble, and the weight of every arrival."""
-    steps = round((plan.by or 0) / plan.tau)
-    first, stop = measured(run)
-    arrived = np.zeros(((stop - first) // steps, plan.ensembles))
-    weights = [np.empty(0)]
-    for step, segments in enumerate(run.stream(("weight", "ensemble", "flags"), first, first + steps * len(arrived))):
-        arriving = (segments["flags"] & ARRIVAL) > 0
-        weights.append(segments["weight"][arriving])
-        arrived[step // steps] += np.bincount(segments["ensemble"][arriving], weights[-1], plan.ensembles)
-    return arrived * plan.ensembles, np.concatenate(weights)
+def _samples(measurement: Measurement) -> Floats:
+    """The estimate of each whole sweep and sub-ensemble."""
+    running = measurement.tally.running if measurement.iterations else []
+    return np.array([each["sweeps"] for each in running]).T * len(running)
 
 
-def estimate_reach(run: RunFile) -> ReachResult:
-    plan = Plan.from_json(run.header.settings)
-    samples, arrivals = _arrivals(run, plan)
+def _curve(measurement: Measurement, last: Estimate) -> list[CurvePoint]:
+    """Each sub-ensemble gives an independent curve."""
+    running, sweep = measurement.tally.running, measurement.tally.basis.sweep
+    curves = np.cumsum([each["curve"] * len(running) / len(each["sweeps"]) for each in running], axis=1)
+    times = -(-np.arange(1, curves.shape[1] + 1) * sweep // curves.shape[1]) / sweep * (measurement.plan.by or 0)
+    estimates = [*map(mean_probability, curves.T[:-1]), last]
+    return [CurvePoint(*point) for point in zip(times.tolist(), estimates, strict=True)]
+
+
+def estimate_reach(measurement: Measurement) -> ReachResult:
+    samples, name = _samples(measurement), "the probability"
     if not len(samples):
-        return ReachResult.of(run, [too_short(0)], probability=None)
+        return ReachResult.of(measurement, [diagnostics.unmeasured()], [], probability=None)
     estimate = mean_probability(samples.ravel())
+    checks = [diagnostics.observed(name, estimate is not None, measurement.plan.target), *measurement.preparation()]
     if estimate is None:
-        return ReachResult.of(run, [not_observed("the probability", plan.target)], probability=None)
-    reasons = doubts("the probability", estimate, arrivals, samples.mean(axis=0))
-    return ReachResult.of(run, reasons, probability=estimate)
+        return ReachResult.of(measurement, checks, [], probability=None)
+    checks += [diagnostics.agreement({name: samples.mean(axis=0)}), diagnostics.widths({name: estimate})]
+    return ReachResult.of(measurement, checks, [], probability=estimate, curve=_curve(measurement, estimate))
 
 
-def reach_history(run: RunFile) -> list[tuple[int, list[Estimate | None]]]:
+def reach_history(measurement: Measurement) -> Series:
     """The probability from ever more sweeps, each with its number of measuring iterations."""
-    plan = Plan.from_json(run.header.settings)
-    samples = _arrivals(run, plan)[0]
+    samples = _samples(measurement)
     counts = np.unique(np.linspace(1, len(samples), 30).astype(int)) if len(samples) else ()
-    steps = round((plan.by or 0) / plan.tau)
-    return [(int(count) * steps, [mean_probability(samples[:count].ravel())]) for count in counts]
+    return [(int(n) * measurement.tally.basis.sweep, [mean_probability(samples[:n].ravel())]) for n in counts]

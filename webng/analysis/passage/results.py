@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import html
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from webng.analysis.diagnostics import Diagnostic, advice
+from webng.analysis.measurement import Measurement
 from webng.analysis.uncertainty import Estimate
-from webng.ensemble.plan import Plan
-from webng.store.reader import RunFile
 
 Z = 1.96
 
@@ -21,26 +21,6 @@ def json_estimate(estimate: Estimate | None) -> dict[str, float] | None:
 
 def shown(estimate: Estimate | None) -> str:
     return "not observed" if estimate is None else str(estimate)
-
-
-def simulated_time(run: RunFile) -> float:
-    """Summed over all segments, the pilot's included."""
-    return float(run.summaries["simulated_time"].sum() + run.header.settings["pilot_time"])
-
-
-def run_warnings(run: RunFile) -> list[str]:
-    """What must be said of any result from this run: about its model, and about its engine."""
-    checkpoint = run.checkpoint()
-    return [*run.header.warnings, *breach_note(checkpoint.values["breaches"] if checkpoint else 0)]
-
-
-def breach_note(breaches: int) -> list[str]:
-    if not breaches:
-        return []
-    return [
-        f"A count passed the leap engine's bound {breaches} time(s), and a reaction was then drawn a "
-        "little too seldom. Use --engine direct to rule out any effect."
-    ]
 
 
 def watch_note(interval: float) -> list[str]:
@@ -79,14 +59,23 @@ class Passage(Printed):
     simulated_time: float
     watch_interval: float
     """The longest time between two looks at a region; 0 when it was tested after every event."""
+    checks: list[Diagnostic] = field(default_factory=list, kw_only=True)
 
     @classmethod
-    def of(cls, run: RunFile, doubts: list[str], **answers: Any) -> Self:
-        plan = Plan.from_json(run.header.settings)
-        warnings = [*doubts, *watch_note(plan.watch_interval), *run_warnings(run)]
+    def of(cls, measurement: Measurement, checks: list[Diagnostic], notes: list[str], **answers: Any) -> Self:
+        """`notes` are warnings that leave the run converged."""
+        plan, doubts = measurement.plan, advice(checks)
+        warnings = [*doubts, *notes, *watch_note(plan.watch_interval), *measurement.warnings]
         asked = {"by": plan.by} if plan.by else {"source": plan.source}
-        common = run.path, str(plan.target), not doubts, warnings, simulated_time(run), plan.watch_interval
-        return cls(*common, **(answers | asked))
+        common = (
+            measurement.path,
+            str(plan.target),
+            not doubts,
+            warnings,
+            measurement.simulated_time,
+            plan.watch_interval,
+        )
+        return cls(*common, checks=checks, **(answers | asked))
 
     def _answers(self) -> dict[str, tuple[str, Estimate | None]]:
         """By JSON key, what each estimate is called, and the estimate."""
@@ -120,7 +109,9 @@ class Passage(Printed):
     def to_json(self) -> dict[str, Any]:
         answers = {key: json_estimate(estimate) for key, (_, estimate) in self._answers().items()}
         keys = "converged", "simulated_time", "watch_interval", "gain", "efficiency", "warnings"
-        return answers | {key: getattr(self, key) for key in keys}
+        return (
+            answers | {key: getattr(self, key) for key in keys} | {"checks": [each.to_json() for each in self.checks]}
+        )
 
     def __str__(self) -> str:
         lines = [f"{name}: {shown(estimate)}" for name, estimate in self._answers().values()]
@@ -156,12 +147,27 @@ def mfpt_answers(
     }
 
 
+@dataclass(frozen=True)
+class CurvePoint:
+    """The probability of having touched the target by a time; None if nothing had."""
+
+    time: float
+    probability: Estimate | None
+
+    def to_json(self) -> dict[str, Any]:
+        return {"time": self.time, "probability": json_estimate(self.probability)}
+
+
 @dataclass(frozen=True, repr=False)
 class ReachResult(Passage):
     """The probability of touching the target by a time."""
 
     by: float
     probability: Estimate | None
+    curve: list[CurvePoint] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"curve": [point.to_json() for point in self.curve]}
 
     def _answers(self) -> dict[str, tuple[str, Estimate | None]]:
         return {"probability": (f"Probability of reaching {self.target} by {self.by:g}", self.probability)}

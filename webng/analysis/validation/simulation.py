@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from webng.analysis.markov.model import MarkovModel
+from webng.analysis.measurement import plan_of
 from webng.analysis.validation.comparisons import (
     CHAPMAN_KOLMOGOROV,
     PATHS,
@@ -25,7 +26,6 @@ from webng.engines.base import UNWATCHED
 from webng.engines.choose import make_engine
 from webng.ensemble.bins.bins import Bins
 from webng.ensemble.keys import draw_keys
-from webng.ensemble.plan import Plan
 from webng.ensemble.settings import BinFunction
 from webng.errors import InputError, WebngError
 from webng.model.formulas.evaluate import propensities
@@ -51,7 +51,7 @@ class Simulator:
 
     def __init__(self, model: MarkovModel, network: Network, seed: int, function: BinFunction | None) -> None:
         with RunFile(model._landscape.path) as run:
-            plan, checkpoint = Plan.from_json(run.header.settings), run.checkpoint()
+            plan, checkpoint = plan_of(run), run.checkpoint()
             self._bins = Bins.from_bundle(run.bin_set(int(run.summaries["bin_set"][-1])), function)
         if checkpoint is None:
             raise WebngError("The run has no checkpoint to start from. Finish it with `webng resume`.")

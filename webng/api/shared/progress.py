@@ -68,11 +68,11 @@ class Display:
             self.say(f"{progress.phase}: {text}")
 
 
-def describe(plan: Plan) -> str:
-    """The settings in force, as the run starts."""
+def sizes(plan: Plan) -> str:
     forks = f"{len(plan.boosts)} rare reactions forked" if plan.boosts else "no forks"
-    return (
-        f"Settings: seed {plan.seed}, engine {plan.engine}, tau {plan.tau:g}, {plan.bins} bins of "
-        f"{plan.replicas} replicas in {plan.ensembles} sub-ensembles, {forks}.\n"
-        f"Coordinates: {', '.join(plan.coords)}"
-    )
+    return f"tau {plan.tau:g}, {plan.bins} bins of {plan.replicas} replicas in {plan.ensembles} sub-ensembles, {forks}"
+
+
+def describe(plan: Plan) -> str:
+    """The settings in force."""
+    return f"Settings: seed {plan.seed}, engine {plan.engine}, {sizes(plan)}.\nCoordinates: {', '.join(plan.coords)}"

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from webng.analysis.measurement import plan_of
 from webng.api.runs import markov_model
 from webng.api.shared.networks import is_run_file, network_of
 from webng.api.shared.request import Request
 from webng.arrays import Floats, States
 from webng.ensemble.bins.bins import Bins
-from webng.ensemble.plan import Plan, Question
+from webng.ensemble.plan import Question
 from webng.ensemble.worker import Cores
 from webng.errors import InputError
 from webng.model.formulas.evaluate import depends_on_time, timed_events
@@ -51,7 +52,7 @@ class Start:
         return start
 
     def _continue_from(self, run: RunFile, request: Request) -> None:
-        plan = Plan.from_json(run.header.settings)
+        plan = plan_of(run)
         self.stored = {
             name: Linear(tuple((index, factor) for index, factor in terms)) for name, terms in plan.coordinates
         }

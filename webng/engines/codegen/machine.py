@@ -23,7 +23,8 @@ class Compiled:
         self._owner.add_object_file(binding.ObjectFileRef.from_data(code))
         self._owner.finalize_object()
         signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * parameters)
-        self._function = signature(self._owner.get_function_address(name))
+        self.address: int = self._owner.get_function_address(name)
+        self._function = signature(self.address)
 
     def __call__(self, *arguments: int) -> int:
         return int(self._function(*arguments))

@@ -54,6 +54,8 @@ class DirectEngine:
         self._driving = limits.driving_species(network)
         self._tables = np.array(program.indices, np.int32), np.array(program.numbers, np.float64)
         self._advance = Compiled(program.source, KERNEL, len(PARAMETERS))
+        self.native = (self._advance.address, *(each.ctypes.data for each in self._tables), self._work)
+        """For compiled callers: the addresses of the kernel and its two tables, and the size of its scratch space."""
 
     def advance(
         self, states: States, keys: Keys, durations: Floats, watch: Integers, start: Floats | None = None

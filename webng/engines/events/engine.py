@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from webng.arrays import Booleans, Floats, Integers, Keys, States
-from webng.engines.base import ARRIVED, TIME_UP, UNWATCHED, Outcome
+from webng.engines.base import ARRIVED, TIME_UP, UNWATCHED, Outcome, next_keys
 from webng.engines.codegen.machine import Compiled
 from webng.engines.direct import DirectEngine
 from webng.engines.events import kernel
@@ -32,11 +32,6 @@ def on_clock(times: Floats) -> Floats:
     usual = (times > 1e-200) & (times < LATEST)
     scale = 10.0 ** (DIGITS - 1 - np.floor(np.log10(np.where(usual, times, 1.0))))
     return np.where(usual, np.rint(np.minimum(times, LATEST) * usual * scale) / scale, np.minimum(times, LATEST))
-
-
-def _next_keys(keys: Keys) -> Keys:
-    """A step of Knuth's linear generator is enough, since the kernels hash each key."""
-    return keys * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
 
 
 class EventEngine:
@@ -79,9 +74,9 @@ class EventEngine:
             rows, change = rows[~inside], change[~inside]
             before, began = elapsed[rows], start[rows]
             until = np.clip(change - began, before, durations[rows])
-            leg_keys = _next_keys(keys[rows])
+            leg_keys = next_keys(keys[rows], 0)
             leg = self._between.advance(wide[rows], leg_keys, until - before, watched[rows], began + before)
-            wide[rows], keys[rows] = leg.states, _next_keys(leg_keys)
+            wide[rows], keys[rows] = leg.states, next_keys(leg_keys, 0)
             ran_out = leg.stop == TIME_UP
             elapsed[rows] = np.where(ran_out, until, np.minimum(before + leg.elapsed, until))
             latest = np.minimum(np.nextafter(change, 0), end[rows])

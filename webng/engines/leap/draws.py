@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from webng.arrays import Floats
-from webng.engines.leap.parts import Record, inline, part
+from webng.arrays import Floats, Record
+from webng.jit import inline, part
 
 STREAM = [(f"s{word}", np.uint64) for word in range(4)]
 """The fields that a record needs to serve as a stream."""

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from webng.arrays import Floats, Integers, Keys, States
-from webng.engines.base import Outcome
-from webng.engines.leap.kernel import INVALID, run_rows
+from webng.engines.base import TIME_UP, Outcome, next_keys
+from webng.engines.direct import DirectEngine
+from webng.engines.leap.kernel import INVALID, NEAR, run_rows
 from webng.engines.leap.rates import workspace
 from webng.engines.leap.split import MOST_COUNT, split, unsupported, why_not
 from webng.engines.leap.tables import tabulate
@@ -23,6 +24,7 @@ class LeapEngine:
 
     name = "leap"
     event_cost = STEP_COST
+    watch_interval = 0.0
 
     def __init__(
         self, network: Network, regions: Sequence[Region] = (), boosts: Mapping[int, float] | None = None
@@ -34,13 +36,34 @@ class LeapEngine:
                 raise InputError(f"The leap engine cannot watch {function} in {region.text!r}. Use --engine direct.")
         self._network = network
         self._tables = tabulate(network, split(network, boosts or {}), regions, boosts or {})
-        self.watch_interval = self._tables.watch_interval
+        self._direct = DirectEngine(network, regions, boosts) if self._tables.regions["leaped"].any() else None
 
     def advance(
         self, states: States, keys: Keys, durations: Floats, watch: Integers, start: Floats | None = None
     ) -> Outcome:
-        """See `Engine.advance`. No rate here reads the clock, so `start` plays no part."""
-        return self.advance_within(np.iinfo(np.int64).max, states, keys, durations, watch)
+        """See `Engine.advance`. No rate here reads the clock, so `start` plays no part.
+
+        A replica that may enter its region within the bounds' window goes through half a window event by event.
+        """
+        end = self.advance_within(np.iinfo(np.int64).max, states, keys, durations, watch)
+        keys, durations, watch = (np.broadcast_to(each, len(states)) for each in (keys, durations, watch))
+        going, turn = np.flatnonzero(end.stop == NEAR), 0
+        while len(going) and self._direct:
+            turn += 1
+            left, fresh = np.maximum(durations[going] - end.elapsed[going], 0), next_keys(keys[going], turn)
+            if turn % 2:
+                spell = np.minimum(left, self._tables.window / 2)
+                part = self._direct.advance(end.states[going], fresh, spell, watch[going])
+                part.stop[(part.stop == TIME_UP) & (spell < left)] = NEAR
+                part.events = np.ceil(part.events * self._direct.event_cost / STEP_COST).astype(np.int64)
+            else:
+                part = self.advance_within(np.iinfo(np.int64).max, end.states[going], fresh, left, watch[going])
+            end.states[going], end.stop[going] = part.states, part.stop
+            end.elapsed[going] = np.where(part.stop == TIME_UP, durations[going], end.elapsed[going] + part.elapsed)
+            end.events[going] += part.events
+            end.breaches += part.breaches
+            going = going[part.stop == NEAR]
+        return end
 
     def advance_within(
         self, most_steps: int, states: States, keys: Keys, durations: Floats, watch: Integers

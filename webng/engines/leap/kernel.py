@@ -1,13 +1,13 @@
 """The event loop: candidates arrive at the bounds on the propensities, and are thinned to the true rates."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
-from webng.arrays import Floats, Integers, Keys, States
+from webng.arrays import Floats, Integers, Keys, Record, States
 from webng.engines.base import ARRIVED, TIME_UP
 from webng.engines.leap.draws import exponential, seed, uniform
-from webng.engines.leap.parts import Record, inline, part, source_digest
 from webng.engines.leap.pool import age, draw, fill, give, take
 from webng.engines.leap.rates import (
     NARROWED,
@@ -20,12 +20,14 @@ from webng.engines.leap.rates import (
     refresh,
 )
 from webng.engines.leap.tables import Tables
-from webng.jit import jit
+from webng.jit import inline, jit, part, source_digest
 
 INVALID = -3
 """The replica stopped at a propensity that is negative, NaN or too large."""
 EXHAUSTED = -4
 """The replica stopped because it had used up its steps."""
+NEAR = -5
+"""The replica stopped because its bounds no longer keep it out of its region."""
 
 _CANCELLED = 1e-6
 """A level that falls to this share of what it was has lost digits, and is worked out afresh."""
@@ -144,14 +146,12 @@ def _is_in(tables: Tables, work: Work, region: Record, now: float) -> bool:
 def _run(tables: Tables, work: Work, duration: float, watch: int, most_steps: int) -> tuple[float, int]:
     """Simulate the loaded replica, and return when and why it stopped."""
     replica = work.replica[0]
-    now = window_end = next_look = 0.0
-    looks, stale = 0, True
+    now = window_end = 0.0
+    stale = True
     while True:
-        # Between runs of events: look at the region, and renew the bounds.
-        if watch >= 0 and now >= min(next_look, duration) and _is_in(tables, work, tables.regions[watch], now):
-            return now, ARRIVED
+        # Between runs of events: renew the bounds, and see whether they keep it out of the region.
         if now >= duration:
-            return duration, TIME_UP
+            return duration, ARRIVED if watch >= 0 and _is_in(tables, work, tables.regions[watch], now) else TIME_UP
         if stale or now >= window_end:
             new_window = now >= window_end
             if new_window:
@@ -159,16 +159,10 @@ def _run(tables: Tables, work: Work, duration: float, watch: int, most_steps: in
                 window_end = duration if duration - now <= tables.window else window_end
             if not refresh(tables, work, now, window_end, new_window):
                 return now, INVALID
-        next_look = np.inf
         if watch >= 0 and _may_be_in(tables, work, tables.regions[watch], now, OVER_WINDOW):
-            if not tables.regions[watch].leaped:
-                return now, ARRIVED
-            looks = max(looks, int(now / tables.watch_interval) - 1)
-            while looks * tables.watch_interval <= now:
-                looks += 1
-            next_look = looks * tables.watch_interval
+            return now, NEAR if tables.regions[watch].leaped else ARRIVED
 
-        horizon, stale = min(window_end, next_look), False
+        stale = False
         total = _sum_slots(work)
         while True:
             if not total < np.inf:
@@ -176,8 +170,8 @@ def _run(tables: Tables, work: Work, duration: float, watch: int, most_steps: in
             if replica.steps > most_steps:
                 return now, EXHAUSTED
             now += exponential(replica) / total
-            if not now < horizon:
-                now = horizon
+            if not now < window_end:
+                now = window_end
                 break
             replica.steps += 1
             slot, index = _choose(tables, work, uniform(replica) * total)
@@ -224,4 +218,4 @@ def _entry(digest: str) -> Callable[[Tables, Work, Rows, int], int]:
     return run_rows
 
 
-run_rows = _entry(source_digest())
+run_rows = _entry(source_digest(*Path(__file__).parent.glob("*.py")))

@@ -12,8 +12,9 @@ import math
 
 import numpy as np
 
+from webng.arrays import Record
 from webng.engines.leap.draws import binomial, exponential, poisson, uniform
-from webng.engines.leap.parts import Record, inline, part
+from webng.jit import inline, part
 
 MOST_EXTRAS = 32
 POOL = np.dtype(

@@ -8,9 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from webng.arrays import Floats
-from webng.engines.leap.parts import Record, inline, part
-from webng.jit import jit
+from webng.arrays import Floats, Record
+from webng.jit import inline, jit, part
 from webng.model.formulas.expression import Call, Constant, Expression, Linear
 
 INSTRUCTION = np.dtype([("code", np.uint32), ("species", np.uint32), ("value", float)], align=True)

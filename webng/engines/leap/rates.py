@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from webng.arrays import Floats, Integers
+from webng.arrays import Floats, Integers, Record
 from webng.engines.leap.draws import STREAM, uniform
-from webng.engines.leap.parts import Record, inline, part
 from webng.engines.leap.pool import age, bound, draw, narrow
 from webng.engines.leap.ranges import Range, evaluate
 from webng.engines.leap.split import MOST_COUNT
 from webng.engines.leap.tables import Tables
+from webng.jit import inline, part
 
 REPLICA = np.dtype([*STREAM, ("steps", np.int64), ("breaches", np.int64), ("slots", np.uint32)], align=True)
 

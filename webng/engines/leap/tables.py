@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from webng.arrays import Integers
-from webng.engines.leap.parts import Record
+from webng.arrays import Integers, Record
 from webng.engines.leap.pool import POOL
 from webng.engines.leap.ranges import INSTRUCTION, instructions
 from webng.engines.leap.split import Split, constant_rate
@@ -24,8 +23,6 @@ RARITY = 25.0
 """Each bound fails with probability exp(-RARITY) = 1.4e-11 at most."""
 WINDOW = 0.4
 """How long bounds last, in lifetimes of the shortest-lived species that needs them. `fade` is quick to 0.5."""
-LOOK = 0.1
-"""The time between looks at a region, in lifetimes of the shortest-lived leaped species that regions read."""
 _EVEN_WIDTH = 6
 """Owners are padded to as many as this many channels, because loops of one length run faster."""
 
@@ -71,7 +68,6 @@ class Tables(NamedTuple):
     shifts: Record
     pools: Record
     window: float
-    watch_interval: float
 
 
 def _append(table: list[Any], rows: Iterable[Any]) -> tuple[int, int]:
@@ -178,7 +174,6 @@ def tabulate(network: Network, split: Split, regions: Sequence[Region], boosts: 
 
     pools = built.pools()
     fastest_bounded = float(pools["decay"][pools["bounded"]].max(initial=0))
-    fastest_watched = max((split.decays.get(species, 0) for species in built.in_regions), default=0)
     return Tables(
         np.array(slow, _INDEX),
         owners,
@@ -192,5 +187,4 @@ def tabulate(network: Network, split: Split, regions: Sequence[Region], boosts: 
         np.array(built.shifts, SHIFT),
         pools,
         WINDOW / fastest_bounded if fastest_bounded else np.inf,
-        LOOK / fastest_watched if fastest_watched else 0.0,
     )

@@ -1,81 +1,76 @@
-"""A small neural network that smooths values learned cell by cell into a function of the coordinates."""
+"""A small neural network that smooths values learned microstate by microstate into a function of the coordinates."""
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from webng.arrays import Floats
-from webng.jit import jit
 
-HIDDEN = (32, 16)
+HIDDEN, REFITS = 96, 4
 
 
 @dataclass(frozen=True)
-class Guide:
-    """Layers with ReLU between them. The last row of each layer holds its offsets."""
+class SmoothFit:
+    """Layers with ReLU between them. The last row of each layer holds its offsets. No layers give no values."""
 
-    layers: tuple[Floats, ...]
+    layers: tuple[Floats, ...] = ()
 
     def __call__(self, points: Floats) -> Floats:
-        columns = np.ascontiguousarray(points.T)
-        for number, layer in enumerate(self.layers, 1):
-            columns = _apply(layer, columns, np.float32(0 if number < len(self.layers) else -np.inf))
-        return columns.T
+        for number, layer in enumerate(self.layers):
+            points = (np.maximum(points, 0) if number else points) @ layer[:-1] + layer[-1]
+        return points if self.layers else points[:, :0]
 
-    def clamped(self, low: Floats, high: Floats) -> Guide:
-        """The same between the limits, and level beyond them: low + ReLU(y - low) - ReLU(y - high)."""
-        *hidden, last = self.layers
-        both, each = np.hstack([last, last]), np.eye(len(low))
-        both[-1] -= np.concatenate([low, high])
-        return Guide((*hidden, both, np.vstack([each, -each, low]).astype(np.float32)))
+    def with_last_input(self, values: Floats) -> SmoothFit:
+        """A function of the other inputs, with the outputs for each of these values side by side."""
+        first, *rest = self.layers
+        copies = [np.vstack([first[:-2], first[-1] + value * first[-2]]) for value in values]
+        each = np.eye(len(values))
+        later = [np.vstack([np.kron(each, layer[:-1]), np.tile(layer[-1], len(values))]) for layer in rest]
+        return SmoothFit(tuple(layer.astype(np.float32) for layer in (np.hstack(copies), *later)))
 
     @classmethod
-    def fit(cls, points: Floats, values: Floats, rng: np.random.Generator) -> Guide:
-        """Least squares with a little weight decay, on standardised data."""
-        from sklearn.exceptions import ConvergenceWarning
-        from sklearn.neural_network import MLPRegressor
+    def of(cls, points: Floats, values: Floats, weights: Floats, rng: np.random.Generator) -> SmoothFit:
+        """Weighted ridge regression on hinges through the data, level beyond the range of the values.
 
-        centre, size = (
-            points.mean(axis=0),
-            np.maximum(points.std(axis=0), np.median(points.std(axis=0)) + 1e-6),
-        )
-        level, spread = values.mean(axis=0), max(values.std(axis=0).max(), 1e-6)
-        wanted = (values - level) / spread
-        network = MLPRegressor(
-            hidden_layer_sizes=HIDDEN,
-            solver="lbfgs",
-            alpha=1e-3 * len(points) / spread,
-            max_iter=300,
-            random_state=int(rng.integers(2**31)),
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            network.fit((points - centre) / size, wanted if wanted.shape[1] > 1 else wanted[:, 0])
-        layers = [np.vstack(pair) for pair in zip(network.coefs_, network.intercepts_, strict=True)]
-        layers[0][:-1] /= size[:, None]
-        layers[0][-1] -= centre @ layers[0][:-1]
-        layers[-1] *= spread
-        layers[-1][-1] += level
-        return cls(tuple(layer.astype(np.float32) for layer in layers))
+        The hinges first point every way. Each refit turns them along the gradients of the last, so inputs that
+        do not matter drop out. That takes milliseconds, where training all the weights takes seconds.
+        """
+        centre, size = points.mean(axis=0), points.std(axis=0)
+        size = np.maximum(size, np.median(size) + 1e-6)
+        inputs, count = (points - centre) / size, min(HIDDEN, 1 + len(points) // 2)
+        axes = np.eye(points.shape[1])
+        directions = rng.standard_normal((count, len(axes)))
+        for _ in range(REFITS):
+            directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-30
+            offsets = -(directions * inputs[rng.integers(len(inputs), size=count)]).sum(axis=1)
+            hinges = np.hstack([np.vstack([directions.T, offsets]), np.vstack([axes, -inputs.min(axis=0)])])
+            hidden = np.maximum(inputs @ hinges[:-1] + hinges[-1], 0)
+            last = _ridge(hidden, values, weights)
+            at, output = rng.integers(len(inputs), size=8 * count), rng.integers(values.shape[1], size=8 * count)
+            slopes = ((hidden[at] > 0) * last[:-1].T[output]) @ hinges[:-1].T
+            steep = np.linalg.norm(slopes, axis=1) + 1e-30
+            mixed = rng.standard_normal((count, len(slopes))) @ slopes / np.linalg.norm(steep)
+            chosen = rng.choice(len(slopes), count, p=steep / steep.sum())
+            directions = (slopes[chosen] / steep[chosen, None] + 0.5 * mixed) * rng.choice([-1, 1], (count, 1))
+        hinges[:-1] /= size[:, None]
+        hinges[-1] -= centre @ hinges[:-1]
+        low, high, each = values.min(axis=0), values.max(axis=0), np.eye(values.shape[1])
+        both = np.hstack([last, last])
+        both[-1] -= np.concatenate([low, high])
+        return cls(tuple(layer.astype(np.float32) for layer in (hinges, both, np.vstack([each, -each, low]))))
 
 
-@jit
-def _apply(layer: Floats, columns: Floats, floor: np.float32) -> Floats:
-    """One layer, a point per column. BLAS would round a point differently in batches of different size."""
-    inputs, count = columns.shape
-    outputs = np.empty((layer.shape[1], count), np.float32)
-    for first in range(0, count, 512):
-        for unit in range(len(outputs)):
-            total = outputs[unit, first : first + 512]
-            total[:] = layer[inputs, unit]
-            for source in range(inputs):
-                xs, factor = columns[source, first : first + 512], layer[source, unit]
-                for point in range(len(total)):
-                    total[point] += factor * xs[point]
-            for point in range(len(total)):
-                value = total[point]
-                total[point] = value if value > floor else floor
-    return outputs
+def _ridge(features: Floats, values: Floats, weights: Floats) -> Floats:
+    """The coefficients and, last, the offsets; the penalty is chosen by generalised cross-validation."""
+    weights = weights / weights.sum()
+    middle, level, roots = weights @ features, weights @ values, np.sqrt(weights)[:, None]
+    design, wanted = (features - middle) * roots, (values - level) * roots
+    sizes, vectors = np.linalg.eigh(design.T @ design)
+    along = vectors.T @ (design.T @ wanted)
+    inverses = 1 / (np.maximum(sizes, 0) + np.geomspace(1e-6, 1, 13)[:, None])
+    left = (wanted**2).sum() - (inverses * (2 - sizes * inverses)) @ (along**2).sum(axis=1)
+    freedom = np.maximum(1 - (1 + inverses @ sizes) * (weights**2).sum(), 0.05)
+    coefficients = vectors @ (inverses[(left / freedom**2).argmin(), :, None] * along)
+    return np.vstack([coefficients, level - middle @ coefficients])

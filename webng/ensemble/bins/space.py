@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from webng.arrays import Floats, Integers
-from webng.ensemble.bins.smooth import Guide
+from webng.ensemble.bins.smooth import SmoothFit
 from webng.ensemble.plan import Plan
 
 NOISE_SPAN = 10.0
@@ -19,13 +19,15 @@ SLOW_SPAN, SWITCH_SPAN = 2.0, 10.0
 
 @dataclass(frozen=True)
 class Space:
-    """Chosen coordinates, scaled, and followed by the learned ones if there is a guide for each label."""
+    """Chosen coordinates, scaled, and followed by the learned ones if there is a fit for each label."""
 
     columns: Integers
     scales: Floats
     roots: bool
     """Whether square roots are taken first, which makes counting noise about equal everywhere."""
-    guides: tuple[Guide, ...] = ()
+    fits: tuple[SmoothFit, ...] = ()
+    timed: bool = False
+    """Whether the fits have one more input: the root of the share of the time to a deadline that is left."""
 
     @classmethod
     def spanning(cls, plan: Plan, coordinates: Floats) -> Space:
@@ -43,11 +45,15 @@ class Space:
         chosen = coordinates.take(self.columns, axis=1).astype(np.float32, copy=False)
         return (signed_root(chosen) if self.roots else chosen) * self.scales
 
-    def points(self, coordinates: Floats, label: int) -> Floats:
-        plain = self.plain(coordinates)
-        if label >= len(self.guides):
-            return plain
-        return np.ascontiguousarray(np.hstack([plain, self.guides[label](plain)]))
+    def learned(self, coordinates: Floats, label: int, left: Floats | float = 1.0) -> Floats:
+        inputs = self.plain(coordinates)
+        if self.timed:
+            inputs = np.column_stack([inputs, np.broadcast_to(np.sqrt(left), len(inputs))])
+        return self.fits[label](inputs) if label < len(self.fits) else inputs[:, :0]
+
+    def points(self, coordinates: Floats, label: int, left: Floats | float = 1.0) -> Floats:
+        both = [self.plain(coordinates), self.learned(coordinates, label, left)]
+        return np.ascontiguousarray(np.hstack(both), np.float32)
 
 
 def signed_root(values: Floats) -> Floats:

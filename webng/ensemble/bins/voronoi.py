@@ -6,42 +6,13 @@ from webng.arrays import Floats, Integers
 from webng.jit import jit
 
 
-@jit
 def nearest(points: Floats, nodes: Floats) -> Integers:
-    """The index of each point's nearest node; the first, on a tie. All are float32.
-
-    Points go through in blocks, one per vector lane. Each row sees the same operations in the same
-    order, so its answer does not depend on the rows around it.
-    """
-    block = 256
-    count, dimensions = points.shape
-    found = np.empty(count, np.int32)
-    columns = np.zeros((dimensions + dimensions % 2, block), np.float32)
-    padded = np.zeros((len(nodes), len(columns)), np.float32)
-    padded[:, :dimensions] = nodes
-    distance = np.empty(block, np.float32)
-    least = np.empty(block, np.float32)
-    best = np.empty(block, np.int32)
-    for first in range(0, count, block):
-        size = min(block, count - first)
-        for row in range(size):
-            for axis in range(dimensions):
-                columns[axis, row] = points[first + row, axis]
-        least[:] = np.inf
-        best[:] = 0
-        for node in range(len(nodes)):
-            distance[:] = 0
-            for axis in range(0, len(columns), 2):
-                xs, ys, x, y = columns[axis], columns[axis + 1], padded[node, axis], padded[node, axis + 1]
-                for row in range(size):
-                    distance[row] += (xs[row] - x) * (xs[row] - x) + (ys[row] - y) * (ys[row] - y)
-            index = np.int32(node)
-            for row in range(size):
-                so_far, holder, here = least[row], best[row], distance[row]
-                best[row] = index if here < so_far else holder
-                least[row] = here if here < so_far else so_far
-        found[first : first + size] = best[:size]
-    return found
+    """The index of each point's nearest node, for placing nodes. Replicas go through `assign`."""
+    middle = nodes.mean(axis=0, dtype=float)
+    points, nodes = points - middle, nodes - middle
+    closeness = points @ nodes.T
+    closeness -= (nodes**2).sum(axis=1) / 2
+    return closeness.argmax(axis=1)
 
 
 @jit
@@ -87,4 +58,4 @@ def relax(points: Floats, nodes: Floats, steps: int) -> Floats:
     for _ in range(steps):
         cells = nearest(points, nodes)
         nodes = cell_means(points, cells, len(nodes))[np.unique(cells)].astype(np.float32)
-    return nodes[np.unique(nearest(points, nodes))]
+    return nodes

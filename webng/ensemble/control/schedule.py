@@ -4,255 +4,259 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
 from webng.ensemble import keys
-from webng.ensemble.bins.bins import voronoi_bins
-from webng.ensemble.bins.space import Space
-from webng.ensemble.control import stopping
+from webng.ensemble.bins.allocation import Basins
+from webng.ensemble.control import sizing, stopping
+from webng.ensemble.control.exploration import MOST_MOVES, outermost_bins
+from webng.ensemble.control.position import Position
 from webng.ensemble.control.stopping import Verdict
-from webng.ensemble.learning.microstates import Study, reweight, steady_weights
-from webng.ensemble.learning.transitions import Moves
+from webng.ensemble.learning.deadline_design import DeadlineDesigner
+from webng.ensemble.learning.design import Design, Designer
+from webng.ensemble.learning.steady_design import SteadyDesigner
+from webng.ensemble.learning.transitions import Transitions
 from webng.ensemble.records import EXPLORE, LEARN, MEASURE, Summary
 from webng.ensemble.sampler import Sampler
+from webng.ensemble.tally.basis import Basis
+from webng.ensemble.tally.blocks import Tally
 from webng.errors import InputError
+from webng.model.network import Region
 
-MOST_EXPLORING_WORK = 200.0
-MOST_EXPLORING = 5000
-EXPLORING_OVERRUN = 4
-"""Exploration may run this many times past a deadline, since learning only needs to see the way."""
-FEWEST_ROUNDS, MOST_ROUNDS = 3, 8
-SHORTEST_ROUND, LONGEST_ROUND = 8, 150
-ROUND_RELAXATIONS = 20
-BALANCING_ROUNDS = 2
-"""Rounds cut short of their relaxation times leave the weights far off. These follow, at full length."""
-SETTLED = 0.7
-"""Learning ends when a round changes the logarithm of no rate by more than this."""
-MOST_RECALLED = 800_000
-"""About the most segments that one round of learning reads back."""
-PERIODS = 6
+FEWEST_ROUNDS, MOST_ROUNDS = 2, 10
+LONGEST_MOVE = 6
+"""The most iterations between two moves of the bins."""
+SETTLED = 1.0
+"""Learning has settled when a round changes the logarithm of no rate by more than this, and its noise."""
+WORTH_LEARNING = 0.05
+"""It goes on until it has cost this share of the measuring that it foresees."""
 EXPLOSION = 1000
-
-
-@dataclass
-class Position:
-    """How far a run has come. It is kept at each checkpoint."""
-
-    phase: int = EXPLORE
-    began: int = 0
-    """The iteration at which the present phase, or round of learning, began."""
-    recall_from: int = 0
-    due: int = 0
-    """The iteration before which the next decision is taken."""
-    rounds: int = 0
-    balancing: int = 0
-    """How many rounds have begun in which the bins are final, and only the weights are learned."""
-    ranges: list[float] = field(default_factory=list)
-    log_rates: list[float] = field(default_factory=list)
-    work: float = 0.0
-    segments: int = 0
-    """`work` and `segments` count from `began`."""
-    precision: float = math.inf
-    looked_at: int = 0
-    limit: int | None = None
-    goal: float | None = None
-    """The number of measuring iterations and the precision at which the user wants to stop."""
-    finished: bool = False
 
 
 class Schedule:
     """Takes the decisions between iterations. `judge` analyses the run as it stands."""
 
-    def __init__(self, sampler: Sampler, position: Position, judge: Callable[[], Verdict]) -> None:
-        self.sampler, self.at, self._judge = sampler, position, judge
-        self.plan, self.mode = sampler.plan, sampler.mode
+    def __init__(
+        self, sampler: Sampler, position: Position, regions: list[Region | None], judge: Callable[[], Verdict]
+    ) -> None:
+        """`regions` are those that each label heads for; None for a phenotype."""
+        self.sampler, self.at, self._regions, self._judge = sampler, position, regions, judge
+
+    @property
+    def work(self) -> float:
+        """Of the present phase or round."""
+        return self.sampler.plan.cost(self.at.segments, self.at.events)
+
+    @property
+    def patience(self) -> float:
+        """Measuring is worth a few times what it took to get there."""
+        return max(stopping.PATIENCE, 2 * self.at.spent)
 
     def begin(self) -> None:
-        plan = self.plan
-        self.at.limit, self.at.goal = plan.iterations, plan.precision
-        self.move_bins()
-        if plan.explore is None:
-            self.at.due = self.mode.sweep or 20 + 15 * min(len(plan.coords) - len(plan.slow), 12)
-        else:
-            self.at.due = plan.explore - FEWEST_ROUNDS * self._round_length()
+        self.at.limit, self.at.goal = self.sampler.plan.iterations, self.sampler.plan.precision
+        self.sampler.deal()
+        self._move_bins()
 
-    def advance(self) -> Summary | None:
-        """Take any decision that is due, and run one iteration unless the run is finished."""
+    def decide(self) -> int:
+        """Take any decision that is due, and return the iterations to the next; 0 if the run is finished."""
         sampler, at = self.sampler, self.at
-        if at.phase == EXPLORE and sampler.iteration >= at.due:
-            self._consider_exploration()
-        if at.phase == LEARN and sampler.iteration >= at.due:
-            self._end_round()
-        if at.phase == MEASURE and not at.finished:
-            self._consider_stopping()
-        if at.finished:
-            return None
-        if sampler.iteration and (at.phase == EXPLORE or self.plan.moving):
-            self.move_bins()
-        overrun = EXPLORING_OVERRUN if at.phase == EXPLORE and not self.plan.clocked else 1
-        if self.mode.sweep and sampler.step == overrun * self.mode.sweep:
-            sampler.start_again(self.plan.ensembles if at.phase == MEASURE else 1)
-        summary = self.iterate()
-        if summary.events / summary.segments > EXPLOSION * max(self.plan.segment_events, 300):
-            raise InputError(
-                f"The counts explode: a segment now takes {summary.events / summary.segments:.2g} events, over "
-                f"{EXPLOSION} times what the pilot saw. Give the growing species a decay or a limit, or make "
-                "--to a region that stops the growth."
-            )
-        return summary
+        while at.phase != MEASURE and sampler.iteration >= at.due:
+            (self._explore if at.phase == EXPLORE else self._end_round)()
+        stop = self._next_stop() if at.phase == MEASURE else at.due
+        return 0 if at.finished else stop - sampler.iteration
 
-    def iterate(self) -> Summary:
-        """One iteration of the present phase, with its work counted."""
-        summary = self.sampler.iterate(self.at.phase)
-        self.at.work += 1e-9 * (summary.events * self.plan.event_cost + summary.segments * self.plan.segment_cost)
-        self.at.segments += summary.segments
-        return summary
+    def run(self, iterations: int) -> list[Summary]:
+        """Iterations of the present phase, with their work counted."""
+        sampler, at = self.sampler, self.at
+        summaries = sampler.run(at.phase, iterations)
+        at.segments += sum(each.segments for each in summaries)
+        at.events += sum(each.events for each in summaries)
+        events = summaries[-1].events / summaries[-1].segments
+        if events > EXPLOSION * max(sampler.plan.segment_events, 300):
+            raise InputError(
+                f"The counts explode: a segment now takes {events:.2g} events, over {EXPLOSION} times what the pilot "
+                "saw. Give the growing species a decay or a limit, or make --to a region that stops the growth."
+            )
+        return summaries
 
     def _rng(self) -> np.random.Generator:
-        return keys.generator(self.plan.seed, keys.PLACE_BINS, self.sampler.iteration)
+        return keys.generator(self.sampler.plan.seed, keys.LEARN, self.sampler.iteration)
 
-    def move_bins(self) -> None:
-        if self.plan.own_bins:
+    def _move_length(self) -> int:
+        mode = self.sampler.mode
+        return int(np.clip(min(mode.relaxation, (mode.sweep or math.inf) / 12), 1, LONGEST_MOVE))
+
+    def _move_bins(self, seeking: bool = False) -> None:
+        sampler = self.sampler
+        if not sampler.plan.own_bins:
+            fronts = self.at.exploration.fronts(sampler, self._regions) if seeking else []
+            sampler.use_bins(outermost_bins(sampler, fronts, self._rng()))
+
+    def _explore(self) -> None:
+        sampler, at, plan, exploration = self.sampler, self.at, self.sampler.plan, self.at.exploration
+        goals = exploration.goals(sampler, self._regions)
+        exploration.note(sampler, goals)
+        if plan.explore is not None:
+            left = plan.explore - (FEWEST_ROUNDS + 1) * self._round_length() - sampler.iteration
+        else:
+            finished = exploration.finished(sampler)
+            capped = self.work > sizing.EXPLORING * sizing.budget(plan) or exploration.moves > MOST_MOVES
+            left, exploration.cut_off = 0 if capped or finished else LONGEST_MOVE, capped and not finished
+        if left <= 0:
+            at.explored = self.work
+            self._learn()
             return
-        replicas, labels = self.sampler.replicas, self.mode.labels
-        space = Space.spanning(self.plan, replicas.coordinates)
-        counts = [max(1, self.plan.bins // labels)] * labels
-        bins = voronoi_bins(space, replicas.coordinates, replicas.labels, counts, self._rng())
-        self.sampler.use_bins(self.mode.completed(bins))
+        if not (sampler.mode.sweep and plan.explore) and exploration.is_stalled():
+            sampler.use_plan(exploration.unstalled(plan))
+            sampler.step = sampler.mode.restart(True) or sampler.step
+        if exploration.is_drifting() and "tau" not in plan.fixed and not sampler.mode.sweep:
+            sampler.use_plan(replace(plan.with_tau(2 * plan.tau), relaxation=2 * plan.relaxation))
+        if sampler.iteration:
+            self._move_bins(seeking=True)
+            sampler.deal()
+        at.due = sampler.iteration + min(left, self._move_length())
 
-    def study(self, first: int) -> Study | None:
-        """What the iterations from `first` on teach, if there are any."""
-        sampler, at = self.sampler, self.at
-        if sampler.iteration - first < 2:
-            return None
-        room = MOST_RECALLED // max(1, at.segments // max(1, sampler.iteration - at.began))
-        spans = _spans(range(first, sampler.iteration), room, self.mode.sweep)
-        period = 1 if self.mode.sweep else math.ceil(sum(len(span) - 1 for span in spans) / PERIODS)
-        moves = Moves.recall(sampler.history, spans, sampler.origin.coordinates, self.mode.labels, period)
-        if not len(moves.start):
-            return None
-        space = sampler.bins.space if sampler.bins.space.guides else Space.spanning(self.plan, moves.coordinates)
-        return Study.of(moves, space, self.plan, self.mode, at.rounds < FEWEST_ROUNDS - 1, self._rng())
-
-    def _consider_exploration(self) -> None:
-        """Go on while the ensemble still spreads, or until it has joined the regions."""
-        sampler, at, plan = self.sampler, self.at, self.plan
-        free = plan.explore is None and at.work < MOST_EXPLORING_WORK and sampler.iteration < MOST_EXPLORING
-        if free and not self.mode.seeks_target and self.spreading():
-            at.due = math.ceil(1.3 * sampler.iteration)
-            return
-        study = self.study(0) if plan.learn or plan.reweight or free else None
-        if free and self.mode.seeks_target and not (study and study.lesson):
-            at.due = math.ceil(1.3 * sampler.iteration)
-            return
-        if study and plan.reweight and not self.mode.sweep and (study.lesson or not self.mode.seeks_target):
-            cells = study.cells.assign(sampler.replicas.coordinates, sampler.replicas.labels)
-            reweight(sampler.replicas, cells, study.chain.weights)
-        self._learn(study)
-        self._enter(LEARN if self._round_length() else MEASURE)
-
-    def spreading(self) -> bool:
-        """Whether any coordinate has gone a tenth of its range beyond where it had been at the last look."""
-        coordinates = self.sampler.replicas.coordinates
-        roots = np.sqrt(np.abs(coordinates[:, self.plan.columns].astype(float)))
-        now = np.array([-roots.min(axis=0), roots.max(axis=0)])
-        before = np.reshape(self.at.ranges, (2, -1)) if self.at.ranges else np.full_like(now, -np.inf)
-        self.at.ranges = np.maximum(now, before).ravel().tolist()
-        return bool((now - before > 0.1 * now.sum(axis=0)).any())
-
-    def _full_round(self) -> int:
-        return int(np.clip(ROUND_RELAXATIONS * self.plan.relaxation / self.plan.tau, 30, 1000))
+    def _learns_bins(self) -> bool:
+        plan = self.sampler.plan
+        return plan.learn and not (plan.own_bins or plan.moving)
 
     def _round_length(self) -> int:
-        """The iterations in a round of learning; 0 if there are to be none."""
-        plan, sweep = self.plan, self.mode.sweep
-        learns = plan.learn and not plan.own_bins
-        if plan.moving or not (learns or (plan.reweight and not sweep)):
+        """The iterations in the next round of learning; 0 if there are to be none."""
+        plan, mode = self.sampler.plan, self.sampler.mode
+        if plan.moving or not (self._learns_bins() or (plan.reweight and mode.reweights)):
             return 0
-        usual = sweep or (self._full_round() if self.at.balancing else min(self._full_round(), LONGEST_ROUND))
         if plan.explore is None:
-            return usual
-        room = min(usual, plan.explore // (2 * FEWEST_ROUNDS))
-        return room if room >= (sweep or SHORTEST_ROUND) else 0
+            return mode.settling_length() if self.at.last_round else mode.round_length()
+        room = min(mode.sweep or 10**9, plan.explore // (2 * FEWEST_ROUNDS + 2), 150)
+        return room if room >= (mode.sweep or 8) else 0
 
-    def _learn(self, study: Study | None) -> bool:
-        """Move to the bins that the study teaches, and return whether the rates have settled."""
-        if not (study and study.lesson):
-            return True
-        if self.plan.learn and not (self.plan.own_bins or self.plan.moving):
-            self.sampler.use_bins(study.learned_bins(study.lesson, self.plan, self.mode, self._rng()))
-        before, self.at.log_rates = self.at.log_rates, study.lesson.log_rates.tolist()
-        return bool(before) and np.abs(study.lesson.log_rates - before).max() < SETTLED
+    def _designer(self, first: int) -> Designer | None:
+        """From the iterations since `first`, if they hold any transitions."""
+        sampler, mode = self.sampler, self.sampler.mode
+        if sampler.iteration - first < 2:
+            return None
+        initial = sampler.project(sampler.initial)
+        moves = Transitions.read(sampler.recorder, first, initial, mode.directions, mode.sweep if first else 0)
+        kind = DeadlineDesigner if mode.sweep else SteadyDesigner
+        return kind(mode, moves, sampler.executor, self._rng()) if len(moves.start) else None
+
+    def _designed(self, first: int) -> Design | None:
+        bins, designer = self.sampler.bins, self._designer(first)
+        if designer and self._learns_bins():
+            return designer.new_bins(bins.space, self.sampler.replicas.states, timed=first > 0)
+        return designer.same_bins(bins) if designer else None
 
     def _end_round(self) -> None:
-        sampler, at, plan = self.sampler, self.at, self.plan
-        if reweights := plan.reweight and not self.mode.sweep:
-            first = at.began + (sampler.iteration - at.began) // 4
-            steady = steady_weights(sampler.history, first, sampler.iteration, sampler.bins.labels)
-            if steady is not None:
-                reweight(sampler.replicas, sampler.replicas.bins, steady)
-        at.rounds += 1
-        if not (at.balancing or self._bins_final()):
-            self._enter(LEARN)
-        elif reweights and plan.explore is None and self._full_round() > LONGEST_ROUND:
-            at.balancing += 1
-            self._enter(LEARN if at.balancing <= BALANCING_ROUNDS else MEASURE)
+        self.at.exploration.goals(self.sampler, [])
+        self.at.rounds += 1
+        if self.at.last_round:
+            self._measure()
         else:
-            self._enter(MEASURE)
+            self._learn()
 
-    def _bins_final(self) -> bool:
-        """Learn from the round that has ended, and say whether that was the last lesson."""
-        at = self.at
-        study = self.study(at.recall_from)
-        if self.mode.seeks_target and at.log_rates and not (study and study.lesson):
-            study, at.log_rates = self.study(0), []  # these bins lost the way: learn from all, and go on
-        settled = self._learn(study) or self.plan.explore is not None
-        return at.rounds >= (FEWEST_ROUNDS if settled else MOST_ROUNDS)
-
-    def _enter(self, phase: int) -> None:
+    def _learn(self) -> None:
+        """Move to what the round or the exploration teaches, and begin the next round."""
         sampler, at = self.sampler, self.at
-        at.recall_from = at.began
-        at.phase, at.began, at.work, at.segments = phase, sampler.iteration, 0.0, 0
-        relaxations = math.ceil(stopping.FEWEST_RELAXATIONS * self.plan.relaxation / self.plan.tau)
-        shortest = self.mode.sweep or int(np.clip(relaxations, stopping.FEWEST_ITERATIONS, 2000))
-        at.due = at.began + (self._round_length() if phase == LEARN else shortest)
-        ensembles = self.plan.ensembles if phase == MEASURE else 1
-        if self.mode.sweep:
-            sampler.start_again(ensembles)
+        length = self._round_length()
+        design = None if sampler.plan.moving else self._designed(at.began)
+        if at.began and (design is None or not design.whole):
+            design = self._designed(0)  # these bins lost the way
+        worth_more = self._adopt(design) if design else self._learns_bins() and any(sampler.arrivals)
+        plan, spent = sampler.plan, at.spent + self.work - at.explored
+        if plan.explore is not None:
+            at.last_round = at.rounds >= FEWEST_ROUNDS
         else:
-            sampler.replicas = sampler.replicas.copied(ensembles)
+            foreseen = spent + 2 * self.work * bool(at.rounds)
+            capped = at.rounds >= MOST_ROUNDS or foreseen > sizing.LEARNING * sizing.budget(plan)
+            at.last_round = capped or (at.rounds >= FEWEST_ROUNDS and not worth_more)
+        length = length if plan.explore is not None else self._round_length()
+        if length:
+            self._enter(LEARN, length)
+        else:
+            self._measure()
 
-    def _consider_stopping(self) -> None:
-        at, done = self.at, self.sampler.iteration - self.at.began
-        if done % (self.mode.sweep or 1):
-            return
-        unbounded = at.limit is None and at.goal is None
-        if done >= (at.limit or math.inf) or (unbounded and at.segments >= stopping.MOST_SEGMENTS):
+    def _adopt(self, design: Design) -> bool:
+        """Take the design's bins, weights and sizes, and say whether another round would be worth its cost."""
+        sampler, at, plan, mode = self.sampler, self.at, self.sampler.plan, self.sampler.mode
+        noise = math.sqrt(design.variance / max(at.segments, 1))
+        pairs = zip(design.log_rates, at.log_rates, strict=False)
+        settled = len(at.log_rates) == len(design.log_rates) and all(abs(a - b) < SETTLED + 4 * noise for a, b in pairs)
+        at.log_rates = list(design.log_rates)
+        at.settled = settled if plan.explore is None and self._learns_bins() else None
+        if plan.learn:
+            sampler.use_bins(sizing.with_costs(sampler, design).bins)
+        sampler.deal()
+        if plan.reweight and design.steady is not None:
+            sampler.replicas.reweight(
+                design.steady, sampler.replicas.ensembles * len(design.bins) + sampler.replicas.bins
+            )
+        last = sampler.recorder.summaries[max(at.began, sampler.iteration - mode.whole(LONGEST_MOVE)) :]
+        plan = replace(plan, segment_events=float(last["events"].sum() / last["segments"].sum()))
+        plan = plan if design.boosts is None else replace(plan, boosts=design.boosts)
+        if not self._learns_bins() or (sampler.mode.sweep and plan.explore is not None):
+            return False
+        plan, variance = sizing.with_best_tau(plan, design, cautious=at.phase == EXPLORE)
+        steady_tau = 0.6 < plan.tau / sampler.plan.tau < 1.7
+        sampler.use_plan(plan := sizing.with_best_sizes(plan, len(design.bins), variance))
+        foreseen = plan.cost(sizing.segments_needed(plan, variance))
+        cheap = at.spent + self.work - at.explored < WORTH_LEARNING * foreseen
+        return cheap or not (settled and design.linked and steady_tau)
+
+    def _measure(self) -> None:
+        """Freeze the bins, and find what to tally in them."""
+        sampler, plan, mode = self.sampler, self.sampler.plan, self.sampler.mode
+        basis, design = Basis(sampler.bins.basins, mode.sweep), None
+        if plan.moving and mode.reweights:
+            basis = Basis(Basins.single(mode.directions), by_label=True)
+        elif mode.reweights and (designer := self._designer(self.at.began + (sampler.iteration - self.at.began) // 5)):
+            design = designer.same_bins(sampler.bins)
+        if design:
+            replicas, basis = sampler.replicas, design.basis or basis
+            if plan.reweight and design.steady is not None:
+                groups = (replicas.ensembles * 2 + replicas.labels) * sampler.bins.basins.number + replicas.basins
+                replicas.reweight(design.steady, groups)
+            if plan.learn:
+                sampler.use_bins(sizing.with_costs(sampler, design).bins)
+            sampler.use_plan(sizing.with_relaxation(plan, design))
+        shortest = sampler.mode.shortest()
+        sampler.use_tally(Tally.empty(basis, plan.ensembles, shortest))
+        self._enter(MEASURE, shortest)
+
+    def _enter(self, phase: int, length: int) -> None:
+        sampler, at = self.sampler, self.at
+        at.spent += self.work
+        at.phase, at.began, at.due = phase, sampler.iteration, sampler.iteration + length
+        at.events = at.segments = 0
+        sampler.step = sampler.mode.restart(False) or sampler.step
+
+    def _next_stop(self) -> int:
+        """Look at the estimate if that is due, and return the iteration at which there is next something to do."""
+        sampler, at, mode = self.sampler, self.at, self.sampler.mode
+        done, limit = sampler.iteration - at.began, mode.whole(at.limit) if at.limit else None
+        looks = limit is None or at.goal is not None
+        if limit is not None and done >= limit:
             at.finished = True
-        elif self.sampler.iteration >= at.due and (at.limit is None or at.goal is not None):
+        elif looks and not at.finished and sampler.iteration >= at.due:
             self._look(done)
+        stops = [at.began + limit] if limit else []
+        if sampler.plan.moving and not at.finished:
+            stops.append(sampler.iteration + self._move_length() - done % self._move_length())
+            if done % self._move_length() == 0:
+                self._move_bins()
+        return min([*stops, *[at.due] * looks, sampler.iteration + (sampler.tally.room if sampler.tally else 1)])
 
     def _look(self, done: int) -> None:
-        at = self.at
-        if at.work < stopping.FIRST_LOOK:
-            growth = min(10.0, 1.01 * stopping.FIRST_LOOK / at.work)
+        at, work, converged, room = self.at, self.work, False, sizing.disk_room(self.sampler, self.at.began)
+        if work < stopping.FIRST_LOOK and (at.goal or 1.1 * at.segments < room):
+            growth = min(10.0, 1.05 * stopping.FIRST_LOOK / work)
         else:
             verdict = self._judge()
+            converged = verdict.converged
             predicted = at.precision * math.sqrt(at.looked_at / done) if at.looked_at else math.inf
-            growth = stopping.growth_needed(verdict, predicted, at.work, at.goal)
+            growth = stopping.growth_needed(verdict, predicted, work, self.patience, at.goal)
             at.precision, at.looked_at = math.inf if verdict.precision is None else verdict.precision, done
-        at.due = at.began + math.ceil(growth * done)
-        at.finished = growth == 1
-
-
-def _spans(iterations: range, room: int, sweep: int | None) -> list[range]:
-    """About `room` of the iterations: the last whole sweep, or stretches spread evenly over them all."""
-    if len(iterations) <= room:
-        return [iterations]
-    if sweep:
-        return [iterations[-max(room, sweep) :]]
-    length = max(2, room // PERIODS)
-    ends = np.unique(np.linspace(iterations.start, iterations.stop, PERIODS + 1)[1:].astype(int))
-    return [range(end - length, end) for end in ends if end - length >= iterations.start]
+        if at.goal is None and growth > 1:
+            growth = stopping.within_disk(growth, at.precision, converged, at.segments, room)
+        at.due, at.finished = at.began + self.sampler.mode.whole(growth * done), growth == 1

@@ -1,178 +1,119 @@
-"""What a chain on cells teaches about each kind of question: where progress lies, and where noise hurts.
+"""Importance functions: from a microstate model, where progress lies and where noise hurts.
 
-Each lesson rests on a chance h(x): that of making the transition from x. The estimate's error is the
-weighted sum of every segment's surprise in h, so bins should follow log h, and replicas should go where
-weight times the spread of h is largest. A wrong h costs variance, never bias.
+An estimate's error is the weighted sum of every segment's surprise in the solution h of its Poisson equation.
+So bins should be thin along log h, and replicas should go where weight times the spread of h is largest.
+A wrong h costs variance, never bias.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from webng import chains
-from webng.arrays import Booleans, Floats, Integers
-from webng.ensemble.learning.transitions import Chain, Steps
-from webng.ensemble.wells import Wells, with_arrival
+from webng.arrays import Floats, Integers
+from webng.ensemble.learning.microstates import Chain, spread
 
-MOST_SETS = 10
-MAY_LAST, LASTS = 2.5, 5.0
-"""The relaxation times that a process must outlast to get a cut without a gap: at first, and once it has had one."""
-FLOOR = 0.8
-"""The share of a basin's probability that counts as its floor."""
-MAIN_ORIGIN = 0.1
-"""A cut's coordinate runs down to each floor that sends this share of the flux across it."""
-ON_ROUTE = 1e-3
-"""A cell with this share of a cut's noise is on the climb to it."""
+LEAST_ATTENTION = 0.1
+"""A flux between basins that hardly counts gets this share of the attention, in case a trap is deeper than it seems."""
+LEAST_SPREAD = 0.2
+"""In units of h, for the microstates whose few transitions all happened to end alike."""
+STEP_VARIANCES = np.geomspace(0.005, 5, 31)
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Importance:
+    """For the steady state of one label. Between rare transitions h is a mix of the committors to its basins.
+
+    Where replicas arrive, the last "basin" is the region from which they came.
+    """
+
+    chain: Chain
+    homes: Integers
+    committors: Floats
+    """By state and basin."""
+    held: Floats
+    """By basin and state, the weight that last visited that basin."""
+    spreads: Floats
+    """By basin and state, what one such replica adds to the relative error."""
     progress: Floats
-    """The learned coordinates of each cell, in units of log h; NaN where nothing is known."""
-    importance: Callable[[Steps], Floats]
-    """The spread of h for the bins that the steps start from, a row for each step of a sweep."""
-    log_rates: Floats
-    """Rough logarithms of the answers, to tell when learning has settled."""
-    basins: tuple[Integers, ...] = ()
-    """The cells of each metastable set, where further phenotypes could hide."""
-    limits: Floats | None = None
-    """The least and the greatest value of each learned coordinate that bins need to tell apart."""
-    climbs: Floats | None = None
-    """How surely each cell is on the way up to a barrier, from 0 to 1. The way down needs few bins."""
+    """By state and basin, log h for the replicas from that basin."""
+    log_rate: float
+    """Of the rarest transition, per step."""
+
+    @property
+    def noise(self) -> Floats:
+        """By basin and state. The square of its sum is the relative variance times the number of segments."""
+        return self.held * self.spreads
+
+    @property
+    def linked(self) -> bool:
+        """Whether each basin was really seen to reach each other one."""
+        return len(set(self.chain.parts[self.homes])) == 1
+
+    @property
+    def step_profile(self) -> Floats:
+        chain, chances = self.chain, np.exp(np.minimum(self.progress.T, 700))
+        ratios = np.array([spread(chain.matrix, chain.unforked, each) / (chain.matrix @ each) for each in chances])
+        return step_profile(self.noise, ratios)
+
+    @classmethod
+    def of(cls, chain: Chain, homes: Integers, arrives: bool) -> Importance:
+        matrix, weights = chain.matrix, chain.weights
+        homes = np.append(homes, len(matrix) - 1) if arrives else homes
+        committors = chains.committors(matrix, list(homes[:, None]))
+        held = chains.core_rates(matrix, weights, list(homes[:, None]))[1]
+        onward = matrix @ committors
+        flux = np.maximum(weights[homes, None] * onward[homes], 1e-300)
+        worth = _worth(flux, held.sum(axis=1), arrives)
+        unseen = LEAST_SPREAD * onward * np.maximum(1 - onward, 0)
+        each = np.hypot(np.column_stack([spread(matrix, chain.noise, column) for column in committors.T]), unseen)
+        chance = onward @ worth.T
+        floors = [
+            max(_median(column, own), column[home], 1e-300)
+            for column, own, home in zip(chance.T, held, homes, strict=True)
+        ]
+        rarest = flux[:, -1].sum() if arrives else _bottlenecks(flux)[worth > 0].min(initial=1)
+        spreads = np.hypot.reduce(worth[:, None] * each, axis=2)
+        return cls(chain, homes, committors, held, spreads, np.log(chance / floors + 1), float(np.log(rarest)))
 
 
-def _log(chances: Floats) -> Floats:
-    return np.log(np.where(chances > 0, chances, np.nan))
+def step_profile(noise: Floats, ratios: Floats) -> Floats:
+    """The noise, by the V in STEP_VARIANCES for which a step changes h with a relative variance of exp(V) - 1.
 
-
-def passage_lesson(chain: Chain, relaxation: float) -> Lesson | None:
-    """For switching times: h is the chance of arriving before a return to the label's likeliest cell."""
-    flux = np.bincount(chain.labels, chain.weights * chain.steps.chances[:, -1])
-    if not flux.all():
-        return None
-    matrix = with_arrival(chain.steps.chances)
-    wells = Wells.find(matrix, chain.weights, chain.labels, relaxation)
-    chance = matrix @ wells.chance
-    progress = _log(chance[:-1, None])
-    if any(map(len, wells.between)):
-        progress = np.column_stack([progress, _depth(matrix, wells, chain.labels)])
-    rates = flux / np.bincount(chain.labels, chain.weights)
-    return Lesson(progress, lambda steps: steps.spread(chance)[1][None], np.log(rates))
-
-
-def _depth(matrix: Floats, wells: Wells, labels: Integers) -> Floats:
-    """How far each cell is into the wells on the way: minus the log of the chance of sliding back, summed.
-
-    h is level all over a well, so bins on it alone could not sample the rare climb back out.
+    `ratios` are the spreads of h over its means.
     """
-    depth = np.zeros(len(labels))
-    for home, between in zip(wells.homes, wells.between, strict=True):
-        route, own = np.concatenate([[home], between, [len(labels)]]), labels == labels[home]
-        for place, well in enumerate(between, 1):
-            back = chains.committors(matrix, [route[:place], route[place:]])[:, 0]
-            if escape := matrix[well] @ back:
-                floor = escape / np.delete(matrix[well], well).sum()
-                depth[own] -= np.log(np.maximum(back[:-1][own], floor))
-    return depth
+    places = np.searchsorted(np.sqrt(STEP_VARIANCES[1:] * STEP_VARIANCES[:-1]), 2 * np.log(np.hypot(1, ratios)))
+    return np.bincount(places.ravel(), noise.ravel(), len(STEP_VARIANCES)) / max(noise.sum(), 1e-300)
 
 
-def deadline_lesson(chain: Chain, sweep: int) -> Lesson | None:
-    """For reaching by a time: h is the chance of arriving in the steps that are left."""
-    matrix = with_arrival(chain.steps.chances)
-    chances = [np.eye(len(matrix))[-1]]
-    for _ in range(sweep):
-        chances.append(matrix @ chances[-1])
-    if not chances[-1][chain.initial]:
-        return None
-
-    def importance(steps: Steps) -> Floats:
-        return np.array([steps.spread(chance)[1] for chance in chances[-2::-1]])
-
-    return Lesson(_log(chances[-1][:-1, None]), importance, np.log(chances[-1][[chain.initial]]))
+def _median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
 
 
-def spectral_lesson(chain: Chain, relaxation: float, early: bool) -> Lesson | None:
-    """For timescales: each slow process moves weight across one cut between metastable sets.
+def _bottlenecks(flux: Floats) -> Floats:
+    """From each basin to each other, the least flux along the route on which that is greatest."""
+    for between in range(len(flux)):
+        flux = np.maximum(flux, np.minimum(flux[:, [between]], flux[[between]]))
+    return flux
 
-    Its h is the committor across that cut, which is its eigenvector up to scale and offset but keeps its
-    relative accuracy deep inside a basin. The cuts count by their relative variance.
 
-    Coarse cells make a process look too fast, so in `early` lessons one that just outlasts `relaxation` steps gets
-    a cut even if no gap follows it. If it is still brief once its bins resolve it, it loses them again.
+def _worth(flux: Floats, held: Floats, arrives: bool) -> Floats:
+    """The relative change in the answers for a unit of weight moved from one basin to another.
+
+    Some switching time rests on each bottleneck, and a timescale on the way out of its less likely side.
+    For one MFPT it is the change in the time to arrival.
     """
-    matrix, weights = chain.matrix, chain.weights[chain.connected]
-    if len(matrix) < 2:
-        return None
-    modes = chains.slow_modes(matrix, weights, MOST_SETS)
-    decays = modes.per_step()
-    lasting = (decays.real * relaxation * (MAY_LAST if early else LASTS) < 1) & (
-        np.abs(decays.imag) < 0.1 * decays.real
-    )
-    count = max(chains.good_counts(decays)[0], 1 + int(np.cumprod(lasting[:-1]).sum()))
-    if count < 2:
-        return None
-    sets = chains.metastable_sets(modes, weights, count)
-    homes = list(sets.homes[:, None])
-    committors = np.zeros((len(chain.weights) + 1, len(homes)))
-    committors[chain.connected] = matrix @ chains.committors(matrix, homes)
-    starts = chain.connected[np.concatenate(homes)]
-    flux = chain.weights[starts, None] * committors[starts]
-    sides = _cuts(flux)
-    cuts = [(committors @ side, committors @ ~side, flux[np.ix_(side, ~side)].sum()) for side in sides]
-
-    def spreads(steps: Steps) -> Floats:
-        rows = []
-        for toward, away, crossing in cuts:
-            (near, near_spread), (far, far_spread) = steps.spread(toward), steps.spread(away)
-            rows.append(np.where(near < far, near_spread, far_spread) / crossing)
-        return np.array(rows)
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        odds = np.column_stack([np.log(toward) - np.log(away) for toward, away, _ in cuts])[:-1]
-    basins = [np.flatnonzero(sets.of_states == each) for each in range(count)]
-    noise = spreads(chain.steps) * chain.weights
-    return Lesson(
-        odds,
-        lambda steps: np.hypot.reduce(spreads(steps), axis=0)[None],
-        np.log([min(crossing for *_, crossing in cuts)]),
-        tuple(chain.connected[basin] for basin in basins),
-        _limits(matrix, weights, basins, sides, odds[chain.connected]),
-        np.minimum(1, (noise / noise.sum(axis=1, keepdims=True)).max(axis=0) / ON_ROUTE),
-    )
-
-
-def _limits(matrix: Floats, weights: Floats, basins: list[Integers], sides: list[Booleans], odds: Floats) -> Floats:
-    """For each cut, the log odds on the floors from which it is crossed, each way.
-
-    Beyond those floors lie other cuts' barriers. Followed across them too, a climb would count once for each cut.
-    """
-    floors = []
-    for basin in basins:
-        ranked = basin[np.argsort(-weights[basin])]
-        floors.append(ranked[: 1 + np.searchsorted(np.cumsum(weights[ranked]), FLOOR * weights[basin].sum())])
-    onward = matrix @ chains.committors(matrix, floors)
-    flux = np.array([weights[floor] @ onward[floor] for floor in floors])
-    limits = np.empty((2, len(sides)))
-    for cut, side in enumerate(sides):
-        for end, (sign, origins) in enumerate([(1, ~side), (-1, side)]):
-            rising, sent = sign * odds[:, cut], origins * (flux @ ~origins)
-            levels = [np.median(rising[floors[each]]) for each in np.flatnonzero(sent >= MAIN_ORIGIN * sent.max())]
-            limits[end, cut] = sign * max(min(levels), rising.min(where=np.isfinite(rising), initial=0))
-    return limits
-
-
-def _cuts(flux: Floats) -> list[Booleans]:
-    """The ways to part the sets in two by cutting one edge of the tree of strongest fluxes."""
-    strength = np.log(np.maximum(flux + flux.T, np.finfo(float).tiny))
-    tree = minimum_spanning_tree(1 + strength.max() - strength).toarray()
-    sides = []
-    for one, other in zip(*np.nonzero(tree), strict=True):
-        rest = tree > 0
-        rest[one, other] = False
-        parts = connected_components(rest, directed=False)[1]
-        sides.append(parts == parts[one])
-    return sides
+    worth = 1 / _bottlenecks(flux)
+    if arrives:
+        times = chains.passage_times(flux / held[:, None], np.array([len(flux) - 1]))
+        change = np.abs(times - np.append(times[:-1], 1 / flux[:, -1].sum())[:, None])
+        worth = np.clip(change, LEAST_ATTENTION * worth, worth)
+    else:
+        sides = ((worth[:, None] < worth[:, :, None] / 3) | np.eye(len(flux), dtype=bool)[:, None]) @ held
+        worth *= np.maximum(sides.T / (sides + sides.T), np.sqrt(LEAST_ATTENTION))
+    homes = np.arange(len(flux) - arrives)
+    worth[homes, homes] = 0
+    return worth

@@ -1,146 +1,175 @@
-"""Learning from a run's own segments, before anything is measured: better bins, and steady-state weights."""
+"""The microstate model: a Markov chain on cells that are finer than the bins, from the run's own transitions."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from webng import chains
 from webng.arrays import Floats, Integers
-from webng.ensemble.bins import voronoi
-from webng.ensemble.bins.bins import Bins, voronoi_bins
-from webng.ensemble.bins.smooth import Guide
-from webng.ensemble.bins.space import Space
-from webng.ensemble.learning.importance import Lesson
-from webng.ensemble.learning.transitions import Chain, Moves, Steps, connected_matrix
-from webng.ensemble.modes import Mode
-from webng.ensemble.plan import Plan
-from webng.ensemble.records import History
-from webng.ensemble.replicas import Replicas
-from webng.ensemble.resample import LIGHTEST
+from webng.chains.elimination import links
+from webng.ensemble.bins.bins import Bins
+from webng.ensemble.learning.linear import LinearModes
+from webng.ensemble.learning.transitions import Transitions, drawn
+from webng.jit import jit
 
-CELLS_PER_BIN = 4
-MOST_CELLS = 1000
-MOVES_PER_CELL = 100
-"""A chain has at most one cell for this many moves."""
-FEWEST_VISITS = 8
-"""A cell with fewer moves out of it is not fitted."""
-CANDIDATES_PER_NODE = 20
-BASIN_SHARE, CLIMB_SHARE = 0.25, 0.55
-"""The shares of a Markov model's bins that are kept for the floors of its basins, and for the climbs out of them."""
-FLOOR_CANDIDATES = 2000
-PROGRESS_UNIT = 1.5
-"""A change of this much in log h is as far as the whole range of a plain coordinate."""
-OVERSHOOT = 1.0
-"""A guide is fitted this far past its limits, so that smoothing does not round it off short of them."""
+EXAMPLES, OPTIMISM = 16, 0.1
+UNSEEN = 0.05
+"""A way back that was never seen is given the chance of this many segments, so that every chain is connected."""
 
 
 @dataclass(frozen=True)
-class Study:
-    """Recent moves, the cells that they were clustered into, and what the chain on those cells teaches."""
+class Chain:
+    """One label's microstates, all connected. Where replicas arrive, they pass through one more state, the last."""
 
-    moves: Moves
-    cells: Bins
-    of_points: Integers
-    chain: Chain
-    lesson: Lesson | None
-
-    @classmethod
-    def of(cls, moves: Moves, space: Space, plan: Plan, mode: Mode, early: bool, rng: np.random.Generator) -> Study:
-        count = min(MOST_CELLS, CELLS_PER_BIN * max(plan.bins, 50), 10 + len(moves.start) // MOVES_PER_CELL)
-        dense = 0 if mode.seeks_target else count // 2
-        cells = _cluster(moves, space, count - dense, mode, rng)
-        if dense:  # as thick as the bins are, so that a floor's few bins give cells enough to show what it hides
-            cells = _joined([cells, _around(space, moves.coordinates[moves.typical(dense, rng)])])
-        of_points = cells.assign(moves.coordinates, moves.labels)
-        chain = Chain(moves, of_points, cells.labels)
-        return cls(moves, cells, of_points, chain, mode.lesson(chain, early))
-
-    def learned_bins(self, lesson: Lesson, plan: Plan, mode: Mode, rng: np.random.Generator) -> Bins:
-        """Voronoi bins that are thin along the learned coordinates, each with its importance."""
-        moves = self.moves
-        space = Space.spanning(plan, moves.coordinates[moves.typical(20_000, rng)])
-        space = replace(space, guides=tuple(self._guide(lesson, space, label, rng) for label in range(mode.labels)))
-        parts = []
-        if lesson.basins and (each := int(BASIN_SHARE * plan.bins) // len(lesson.basins)):
-            parts += self._floor_bins(lesson.basins, space, each, rng)
-        if lesson.climbs is not None and (count := int(CLIMB_SHARE * plan.bins)):
-            parts.append(_cluster(moves, space, count, mode, rng, lesson.climbs[self.of_points[moves.start]]))
-        bins = _cluster(moves, space, plan.bins - sum(map(len, parts)), mode, rng)
-        bins = mode.completed(_joined([bins, *parts]) if parts else bins)
-        starts = bins.assign(moves.coordinates, moves.labels)[moves.start]
-        steps = Steps(moves, starts, len(bins), self.of_points, len(self.cells))
-        return replace(bins, importance=lesson.importance(steps))
-
-    def _guide(self, lesson: Lesson, space: Space, label: int, rng: np.random.Generator) -> Guide:
-        middles = voronoi.cell_means(space.plain(self.moves.coordinates), self.of_points, len(self.cells))
-        progress = lesson.progress / PROGRESS_UNIT
-        if lesson.limits is not None:
-            low, high = lesson.limits / PROGRESS_UNIT
-            progress = np.clip(progress, low - OVERSHOOT, high + OVERSHOOT)
-        own = np.isfinite(progress).all(axis=1) & (self.cells.labels == label)
-        trusted = own & (self.chain.visits >= FEWEST_VISITS)
-        rows = trusted if trusted.any() else own
-        guide = Guide.fit(middles[rows], progress[rows], rng)
-        return guide if lesson.limits is None else guide.clamped(low, high)
-
-    def _floor_bins(
-        self, basins: tuple[Integers, ...], space: Space, count: int, rng: np.random.Generator
-    ) -> list[Bins]:
-        """Bins where a basin's own probability lies, apart in the plain coordinates, in which a phenotype may hide."""
-        moves = self.moves
-        cells = self.of_points[moves.start]
-        chances = self.chain.weights[cells] * moves.chances(cells)
-        plain, floors = replace(space, guides=()), []
-        for basin in basins:
-            inside = np.flatnonzero(np.isin(cells, basin))
-            rows = moves.start[rng.choice(inside, FLOOR_CANDIDATES, p=chances[inside] / chances[inside].sum())]
-            bins = voronoi_bins(plain, moves.coordinates[rows], moves.labels[rows], [count], rng, relaxations=2)
-            floors.append(_around(space, bins.centres))
-        return floors
+    states: Integers
+    matrix: Floats
+    noise: sparse.coo_array
+    """The chances times the share of its replica's weight that each transition carried."""
+    unforked: sparse.coo_array
+    """The chances of the transitions that were no forks."""
+    weights: Floats
+    parts: Integers
+    """States of one part were really seen to reach one another."""
 
 
-def _around(space: Space, centres: Floats) -> Bins:
-    """Voronoi bins of one label, with these coordinates for their nodes."""
-    return Bins(space, np.zeros(len(centres), np.int64), centres, (space.points(centres, 0),))
+def spread(matrix: chains.Matrix, noise: sparse.coo_array, values: Floats) -> Floats:
+    """For each state, the standard deviation of `values` one step on, for one replica."""
+    rows = noise.row
+    deviations = np.abs(values[noise.col] - (matrix @ values)[rows])
+    largest = np.full(matrix.shape[0], np.finfo(float).tiny)
+    np.maximum.at(largest, rows, deviations)  # squared as they are, tiny deviations would underflow
+    return largest * np.sqrt(np.bincount(rows, noise.data * (deviations / largest[rows]) ** 2, len(largest)))
 
 
-def _joined(parts: list[Bins]) -> Bins:
-    """One set of Voronoi bins from the nodes of several, each of one label."""
-    nodes, rows = np.unique(np.vstack([part.nodes[0] for part in parts]), axis=0, return_index=True)
-    centres = np.vstack([part.centres for part in parts])[rows]
-    return Bins(parts[0].space, np.zeros(len(nodes), np.int64), centres, (nodes,))
+class Microstates:
+    """`counts`, `noise` and `unforked` are as in `Chain`, but for all labels, and their last column is arrival.
 
-
-def _cluster(
-    moves: Moves, space: Space, count: int, mode: Mode, rng: np.random.Generator, factors: Floats | float = 1.0
-) -> Bins:
-    rows = moves.typical(CANDIDATES_PER_NODE * count, rng, factors)
-    counts = [max(1, count // mode.labels)] * mode.labels
-    return voronoi_bins(space, moves.coordinates[rows], moves.labels[rows], counts, rng, relaxations=2)
-
-
-def steady_weights(history: History, first: int, stop: int, labels: Integers) -> Floats | None:
-    """Each bin's steady-state weight, from the weight moved between fixed bins; None if labels are apart."""
-    count = len(labels)
-    moved = np.zeros(count * count)
-    for segments in history.stream(("weight", "start_bin", "bin"), first, stop):
-        np.add.at(moved, segments["start_bin"].astype(np.int64) * count + segments["bin"], segments["weight"])
-    connected, matrix = connected_matrix(moved.reshape(count, count))
-    if len(connected) < 2 or labels[connected[0]] != 0 or labels[connected[-1]] != labels[-1]:
-        return None
-    weights = np.zeros(count)
-    weights[connected] = chains.stationary(matrix)
-    return weights
-
-
-def reweight(replicas: Replicas, bins: Integers, steady: Floats) -> None:
-    """Scale the weight in each bin to its steady state, which would otherwise take as long as a switch.
-
-    This only sets the state in which measuring begins; no measured weight is ever rescaled.
+    If `optimistic`, light replicas count as much as heavy ones for a share of each chance. A side route that
+    only light replicas have taken then gets bins, in which the next round can weigh it.
     """
-    held = np.bincount(bins, replicas.weights, len(steady))[bins]
-    wanted = np.where(steady[bins] > 0, steady[bins], np.minimum(held, steady[steady > 0].min()))
-    weights = np.maximum(replicas.weights / held * wanted, LIGHTEST)
-    replicas.weights = weights / weights.sum()
+
+    def __init__(
+        self, moves: Transitions, cells: Bins, of_points: Integers, optimistic: bool, rng: np.random.Generator
+    ) -> None:
+        self.moves, self.cells, self.of_points = moves, cells, of_points
+        self.starts = of_points[moves.start].astype(np.int64)
+        self.ends = np.where(moves.arrived, len(cells), of_points[moves.end])
+        self.visits = np.bincount(self.starts, moves.share, len(cells))
+        self.trust = np.minimum(self.visits, 200)
+        """The weight of each in a fit."""
+        optimism = OPTIMISM * optimistic
+        self.chances = (1 - optimism) * moves.chances(self.starts) + optimism * moves.share / self.visits[self.starts]
+        self._order = np.argsort(self.starts.astype(np.int16), kind="stable")
+        kinds = self.chances, self.chances * moves.share, self.chances * (moves.share > 0.5)
+        self.counts, self.noise, self.unforked = self.counted(*kinds)
+        self.examples = _examples(self.starts, self.chances, rng.random(len(cells)))
+        """For each microstate, some of its transitions, drawn by chance."""
+        self._rng = rng
+
+    def counted(self, *values: Floats) -> list[sparse.csr_array]:
+        """The sums of values that each transition has, by the microstates that it joins."""
+        count = len(self.cells)
+        sums, ends, firsts = _summed(self._order, self.starts, self.ends, np.array(values), count)
+        return [sparse.csr_array((each, ends, firsts), (count, count + 1), copy=True) for each in sums]
+
+    @cached_property
+    def middles(self) -> Floats:
+        """The mean root of each coordinate, squared."""
+        roots = self.moves.coordinates[self.moves.start[self.examples]]
+        roots = np.copysign(np.sqrt(np.abs(roots)), roots).mean(axis=1)
+        return roots * np.abs(roots)
+
+    def chain(self, label: int, arrives: bool) -> Chain | None:
+        """None if the label has nothing to show: no transitions, or no arrivals where there should be."""
+        states = np.flatnonzero((self.cells.labels == label) & (self.visits > 0))
+        if not len(states):
+            return None
+        counts = self.counts[states][:, states]
+        parts = connected_components(links(counts), connection="weak")[1]
+        states = states[parts == np.bincount(parts, self.visits[states]).argmax()]
+        states = states[reverse_cuthill_mckee(sparse.csr_matrix(self.counts[states][:, states]))]
+        columns = np.append(states, len(self.cells)) if arrives else states
+        tables = np.zeros((3, len(columns), len(columns)))
+        tables[:, : len(states)] = [
+            each[states][:, columns].toarray() for each in (self.counts, self.noise, self.unforked)
+        ]
+        matrix, noise, unforked = tables[0], sparse.coo_array(tables[1]), sparse.coo_array(tables[2])
+        if arrives:
+            if not matrix[:, -1].any():
+                return None
+            matrix[-1, :-1] = self._entries(states)
+        parts = connected_components(links(matrix), connection="strong")[1]
+        starts, ends = np.nonzero(matrix[: len(states), : len(states)])
+        apart = parts[starts] != parts[ends]
+        matrix[ends[apart], starts[apart]] = UNSEEN / (1 + self.visits[states[ends[apart]]])
+        matrix[np.diag_indices(len(matrix))] += ~matrix.any(axis=1)
+        matrix /= matrix.sum(axis=1, keepdims=True)
+        weights = chains.stationary(matrix, int(np.bincount(self.starts, self.moves.weight)[states].argmax()))
+        if not np.isfinite(weights).all():
+            return None
+        return Chain(states, matrix, noise, unforked, np.maximum(weights, np.finfo(float).tiny), parts)
+
+    def _entries(self, states: Integers) -> Floats:
+        """Where replicas begin with a label: where arrivals land, or failing that where its weight is."""
+        arrived = self.moves.arrived
+        landed = np.bincount(self.of_points[self.moves.end[arrived]], self.chances[arrived], len(self.cells))[states]
+        return landed if landed.any() else np.bincount(self.starts, self.moves.weight)[states]
+
+    def linear_modes(self, weights: Floats, columns: list[int]) -> LinearModes:
+        """Where the microstates have these weights."""
+        rows, counts = np.unique(drawn(weights[self.starts] * self.chances, 40_000, self._rng), return_counts=True)
+        starts, ends = (self.moves.coordinates[each[rows]].astype(float) for each in (self.moves.start, self.moves.end))
+        return LinearModes.of(starts, ends, counts.astype(float), columns)
+
+
+def assigned(cells: Bins, moves: Transitions, share_out: Callable[..., list[Integers]], shares: int) -> Integers:
+    """The cell of every point. `share_out` is the `map` of an executor with so many workers."""
+    if not cells.nodes or shares == 1:
+        return cells.assign(moves.coordinates, moves.labels)
+    pieces = zip(np.array_split(moves.coordinates, shares), np.array_split(moves.labels, shares), strict=True)
+    bundle = cells.to_bundle()
+    return np.concatenate(share_out(_assign, [(bundle, *piece) for piece in pieces]))
+
+
+def _assign(given: tuple) -> Integers:
+    return Bins.from_bundle(given[0]).assign(*given[1:])
+
+
+@jit
+def _summed(
+    order: Integers, starts: Integers, ends: Integers, values: Floats, count: int
+) -> tuple[Floats, Integers, Integers]:
+    """Compressed rows, from transitions that `order` sorts by their start."""
+    sums, columns = np.zeros((len(values), len(order))), np.empty(len(order), np.int64)
+    firsts, places, used = np.zeros(count + 1, np.int64), np.full(count + 1, -1), 0
+    row = 0
+    for move in order:
+        while row < starts[move]:
+            row += 1
+            firsts[row] = used
+        if places[ends[move]] < firsts[row]:
+            places[ends[move]], columns[used] = used, ends[move]
+            used += 1
+        for kind in range(len(values)):
+            sums[kind, places[ends[move]]] += values[kind, move]
+    firsts[row + 1 :] = used
+    return sums[:, :used], columns[:used], firsts
+
+
+@jit
+def _examples(starts: Integers, chances: Floats, offsets: Floats) -> Integers:
+    examples, found = np.zeros((len(offsets), EXAMPLES), np.int64), np.zeros(len(offsets), np.int64)
+    covered = offsets.copy()
+    for move in range(len(starts)):
+        state = starts[move]
+        covered[state] += EXAMPLES * chances[move] * (1 + 1e-9)
+        while found[state] < min(EXAMPLES, int(covered[state])):
+            examples[state, found[state]] = move
+            found[state] += 1
+    return examples

@@ -2,74 +2,91 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from webng.arrays import Floats, Integers, States
-from webng.ensemble.pilot.trajectories import memory
+from webng.arrays import Floats, Integers
+from webng.ensemble.pilot.structure import linears
+from webng.ensemble.pilot.survey import Survey
 from webng.ensemble.plan import Projection
-from webng.model.formulas.evaluate import stoichiometry
-from webng.model.formulas.expression import Call, Expression, Linear
+from webng.model.formulas.evaluate import species_read, stoichiometry
+from webng.model.formulas.expression import Linear
 from webng.model.network import Network, Region
 
-MOST_OBSERVABLES = 16
-MOST_HIDDEN = 6
-UNEXPLAINED = 0.3
-"""A species is a coordinate if the others leave this share of its variance, and it is as slow as they."""
+MOST_COORDINATES = 16
+BRIEF = 0.02
+"""A species that forgets within this share of the relaxation time only follows the others."""
 
 
-def automatic_coordinates(
-    network: Network, window: States, slow: Integers, regions: Sequence[Region]
-) -> dict[str, Linear]:
-    """What the regions test, the slow variables, the observables, and slow species that all those miss."""
-    samples = window.reshape(-1, window.shape[2])
-    changes = stoichiometry(network)
-    names = {linear: name for name, linear in reversed(list(network.observables.items()))}
+def automatic_coordinates(network: Network, survey: Survey, regions: Sequence[Region]) -> dict[str, Linear]:
+    """What the regions test, the slow variables, and every species that takes part in a mode that lasts.
 
-    def values(linears: list[Linear]) -> Floats:
-        return Projection(linears, len(network.species)).exactly(samples)
+    Where those are too many, as when rules expand to hundreds of complexes, the observables sum them up.
+    """
+    memory, relevant = np.zeros(len(network.species)), np.zeros(len(network.species), bool)
+    for part in survey.parts:
+        kept = [np.minimum(point.times, survey.relaxation) @ point.participation for point in part.points]
+        memory[part.species] = np.maximum(np.max(kept, axis=0) / survey.relaxation, part.differing)
+        memory[part.species] *= np.where(part.sites, 0.99, 1)
+        relevant[part.species] = True
+    ranked = np.argsort(-memory.round(3), kind="stable")
+    species = [_single(each) for each in ranked if memory[each] > BRIEF]
+    tested = [linear for region in regions for linear in linears(region.condition)]
+    needed = [*(as_linear(row) for part in survey.parts for row in part.variables), *tested]
+    chosen = independent(network, [*needed, *species], len(needed))
+    if len(chosen) > len(needed) + MOST_COORDINATES:
+        observed = [each for each in network.observables.values() if any(relevant[s] for s, _ in each.terms)]
+        observed.sort(key=lambda each: -max(memory[s] for s, _ in each.terms))
+        lasting = [each for each in species if memory[each.terms[0][0]] > memory.max() / 2]
+        fill = species if len(observed) < 4 else lasting
+        chosen = independent(network, [*needed, *observed, *fill], len(needed))[: len(needed) + MOST_COORDINATES]
+    chosen = list(dict.fromkeys([*chosen, *map(_single, _set_by_events(network))]))
+    return named(network, chosen or [_single(np.abs(stoichiometry(network)).sum(axis=0).argmax())])
 
-    def kept(series: Floats) -> Floats:
-        return memory(series.reshape(*window.shape[:2], -1))
 
-    def moves(linear: Linear) -> bool:
-        return bool(np.any(sum(changes[:, species] * factor for species, factor in linear.terms)))
+def _set_by_events(network: Network) -> list[int]:
+    """The molecules that events set, and their memories of the triggers that do not follow the clock alone."""
+    molecules = len(network.species) - network.hidden
+    own = {species for event in network.events for species, _ in event.assignments if species < molecules}
+    own |= {event.memory for event in network.events if species_read(event.trigger) and event.memory >= 0}
+    return sorted(own)[:MOST_COORDINATES]
 
-    observables = [linear for linear in dict.fromkeys(network.observables.values()) if moves(linear)]
-    if len(observables) > MOST_OBSERVABLES:
-        slowest = np.argsort(-np.nan_to_num(kept(values(observables)), nan=0.5), kind="stable")
-        observables = [observables[index] for index in sorted(slowest[:MOST_OBSERVABLES])]
-    tested = [linear for region in regions for linear in _linears(region.condition) if moves(linear)]
-    hidden = [as_linear(row) for row in slow]
-    chosen = list(dict.fromkeys([*observables, *hidden, *tested]))
 
-    species = samples.astype(float) - samples.mean(axis=0)
-    slowness = np.nan_to_num(kept(species))
-    usual = np.nan_to_num(kept(values(observables))).max() if observables else 0.0
-    candidates = [s for s in np.argsort(-slowness, kind="stable")[:50] if slowness[s] > 0.9 * usual]
-    limit = len(chosen) + MOST_HIDDEN
-    for index in candidates:
-        known = np.column_stack([np.ones(len(samples)), *([values(chosen)] if chosen else [])])
-        left = species[:, index] - known @ np.linalg.lstsq(known, species[:, index])[0]
-        if len(chosen) < limit and left.var() > UNEXPLAINED * species[:, index].var():
-            chosen.append(Linear(((int(index), 1.0),)))
-    chosen = chosen or [Linear(((int(np.abs(changes).sum(axis=0).argmax()), 1.0),))]
-    return {names.get(linear) or _name(linear, network): linear for linear in chosen}
+def settling_coordinates(network: Network, relevant: Integers, coords: dict[str, Linear]) -> dict[str, Linear]:
+    """Those from which a slowest timescale is found: in a small model, they span all the species that settle."""
+    inside = set(relevant.tolist())
+    observed = [each for each in network.observables.values() if {s for s, _ in each.terms} <= inside]
+    species = list(map(_single, relevant)) if len(relevant) <= 1.5 * MOST_COORDINATES else []
+    return named(network, independent(network, [*coords.values(), *observed, *species])[: 2 * MOST_COORDINATES], coords)
+
+
+def independent(network: Network, candidates: list[Linear], wanted: int = 0) -> list[Linear]:
+    """Those that the earlier ones and the conservation laws do not fix. The first `wanted` need only change."""
+    moves: Floats = Projection(candidates, len(network.species)).exactly(stoichiometry(network)).T
+    chosen, spanned = [], np.zeros((0, moves.shape[1]))
+    for place, (candidate, move) in enumerate(zip(candidates, moves, strict=True)):
+        left = move - (spanned @ move) @ spanned
+        if new := np.linalg.norm(left) > 1e-6 * np.linalg.norm(move):
+            spanned = np.vstack([spanned, left / np.linalg.norm(left)])
+        if new or (place < wanted and move.any() and candidate not in chosen):
+            chosen.append(candidate)
+    return chosen
 
 
 def as_linear(coefficients: Integers) -> Linear:
     return Linear(tuple((int(index), float(coefficients[index])) for index in np.flatnonzero(coefficients)))
 
 
-def _linears(expression: Expression) -> Iterator[Linear]:
-    if isinstance(expression, Linear):
-        yield expression
-    elif isinstance(expression, Call):
-        for argument in expression.arguments:
-            yield from _linears(argument)
+def _single(species: int | np.integer) -> Linear:
+    return Linear(((int(species), 1.0),))
 
 
-def _name(linear: Linear, network: Network) -> str:
-    terms = [network.species[s] if c == 1 else f"{c:g}*{network.species[s]}" for s, c in linear.terms]
-    return " + ".join(terms)
+def named(network: Network, chosen: list[Linear], known: dict[str, Linear] | None = None) -> dict[str, Linear]:
+    """Under the name of an observable, where one is the same."""
+    names = {linear: name for name, linear in reversed([*(known or {}).items(), *network.observables.items()])}
+
+    def written(linear: Linear) -> str:
+        return " + ".join(network.species[s] if c == 1 else f"{c:g}*{network.species[s]}" for s, c in linear.terms)
+
+    return {names.get(linear) or written(linear): linear for linear in chosen}

@@ -1,4 +1,4 @@
-"""The pilot: a few seconds of simulation, from which every setting that was left open is chosen."""
+"""The pilot: the rate equations and a moment of simulation, from which the settings left open are first chosen."""
 
 from __future__ import annotations
 
@@ -12,61 +12,60 @@ import numpy as np
 from webng.engines.choose import choose_engine, make_engine
 from webng.ensemble import keys
 from webng.ensemble.bins.space import signed_root
-from webng.ensemble.pilot.coordinates import automatic_coordinates
-from webng.ensemble.pilot.probe import PARTS, Probe
-from webng.ensemble.pilot.slow_variables import fork_factors, slow_variables
-from webng.ensemble.pilot.trajectories import Scouts, memory
-from webng.ensemble.plan import Plan, Projection, Question
+from webng.ensemble.control import sizing
+from webng.ensemble.pilot.coordinates import automatic_coordinates, settling_coordinates
+from webng.ensemble.pilot.forks import fork_factors
+from webng.ensemble.pilot.structure import relevant_species
+from webng.ensemble.pilot.survey import Survey
+from webng.ensemble.pilot.trajectories import Trial
+from webng.ensemble.plan import ENSEMBLES, Hint, Plan, Projection, Question
 from webng.ensemble.settings import Settings
-from webng.model.formulas.evaluate import depends_on_time, stoichiometry
+from webng.errors import InputError
+from webng.model.formulas.evaluate import depends_on_time, propensities, stoichiometry
 from webng.model.formulas.expression import Linear
-from webng.model.network import Network
-from webng.model.regions.region import parse_coordinate, parse_region
+from webng.model.network import Network, Region
+from webng.model.regions.region import contains, parse_coordinate, parse_region
 
-ENSEMBLES, REPLICAS, MOST_BINS = 8, 64, 300
-SEGMENT_COST = 1500.0
-PROCESS_COST = 1e7
+FIRST_STEPS = 8, 24
+"""Segments to a relaxation time, until learning knows better: for a Markov model, and on the way to a region."""
+SEGMENT_COST, PROCESS_COST = 120.0, 1e7
 """Nominal nanoseconds of bookkeeping for a segment, and of starting BioNetGen's simulator for one."""
-SHORTEST_SWEEP, LONGEST_SWEEP = 100, 1000
-MARKOV_SEGMENTS, PASSAGE_SEGMENTS = (3.0, 10), (2.0, 20)
-"""What a segment should cost to simulate, in units of SEGMENT_COST, and the most in a relaxation time."""
-MOST_PROBED, FINE_ENOUGH = 6, 9
-"""A probe is made with at most this many coordinates, and this many segments in a relaxation time."""
-HIGH, EASY, BINS_PER_HEIGHT = 16, 10, 4
-"""Past a barrier this high, a relaxation time gets a segment for each unit of height above the easy part."""
-FORGOTTEN, QUICKER = 0.1, 5
-"""A coordinate with less memory than this in the pilot's window may hold a switch that is this much quicker."""
+WORTH_LEAPING = 30_000.0
+"""Leaps have a cost for each segment, so they are tried only if a relaxation time costs this many nanoseconds."""
 
 
 def make_plan(
-    network: Network, question: Question, settings: Settings, engine: str, stored: Mapping[str, Linear]
+    network: Network, question: Question, settings: Settings, stored: Mapping[str, Linear], ranks: int = 1
 ) -> Plan:
-    """`engine` is a name other than auto, and `stored` are the first of the coordinates to keep."""
+    """`stored` are the first of the coordinates to keep."""
     regions = [parse_region(text, network) for text in question.conditions]
     seed = secrets.randbits(32) if settings.seed is None else settings.seed
-    one_way = question.source is None and bool(regions)
-    scouting = make_engine(network, choose_engine(network)[0] if engine == "bng" else engine, regions)
-    scouts = Scouts(network, scouting, one_way, keys.generator(seed, keys.PILOT, 0))
-    species = len(network.species)
-    relaxation, window = scouts.relax(Projection(list(network.observables.values()), species), question.by)
-    samples = window.reshape(-1, species)
-    slow = slow_variables(network, samples[:: len(samples) // 200], min(relaxation, question.by or math.inf))
+    rng = keys.generator(seed, keys.PILOT, 0)
+    relevant = relevant_species(network, [] if question.phenotypes else regions)
+    if question.by is None and not network.events and not propensities(network, np.array([network.initial])).any():
+        raise InputError(
+            "No reaction can fire in the initial state, so nothing ever happens. "
+            "Check the seed species and the rate constants."
+        )
+    if question.by is None:
+        survey = Survey.of(network, relevant, rng, seeks_switches=not regions)
+    span = question.by or 4 * survey.relaxation
+    engine, event_cost, trial = _tried(network, settings.engine, regions, span, question.source is None, rng)
+    if question.by is not None:
+        passed = trial.states[np.linspace(1, len(trial.states) - 1, 4).astype(int)].mean(axis=1)
+        survey = Survey.of(network, relevant, rng, False, passed, question.by)
 
     if given := settings.coords or list(settings.edges or ()):
         coords = {name: parse_coordinate(name, network) for name in given}
     else:
-        coords = automatic_coordinates(network, window, slow, regions)
-    project = Projection(list(coords.values()), species)
-    changes = stoichiometry(network)
-    fast = changes[~(changes @ slow.T).any(axis=1)]
-    slow_names = [name for name, row in zip(coords, project.matrix, strict=True) if not (fast @ row).any()]
-    spreads = signed_root(project.exactly(samples)).reshape(*window.shape[:2], -1).std(axis=0).mean(axis=0)
-
-    cost_per_time = scouts.events * scouting.event_cost / max(scouts.simulated_time, 1e-300)
-    tau = _tau(question, settings.tau, relaxation, cost_per_time)
-    boosts = fork_factors(scouts, slow, relaxation, tau) if settings.forks and engine != "bng" else []
-    segment_cost = PROCESS_COST if engine == "bng" else SEGMENT_COST
-    bins, replicas = _sizes(question, settings, len(coords) - len(slow_names), len(slow_names), segment_cost)
+        coords = automatic_coordinates(network, survey, regions)
+    settling = settling_coordinates(network, np.flatnonzero(relevant), coords) if question.mode == "run" else {}
+    project, changes = Projection(list(coords.values()), len(network.species)), stoichiometry(network)
+    fast = np.delete(changes, [reaction for part in survey.parts for reaction in part.slow], axis=0)
+    roots = signed_root(project.exactly(trial.states[-1]))
+    tau = settings.tau or float(f"{survey.pace / FIRST_STEPS[bool(regions)]:.2g}")
+    own_bins = any(own is not None for own in (settings.edges, settings.centres, settings.bin_function))
+    sized = settings.bins or settings.replicas
     plan = Plan(
         **vars(question),
         **{name: getattr(settings, name) for name in ("explore", "iterations", "precision", "metric")},
@@ -74,50 +73,76 @@ def make_plan(
         seed=seed,
         engine=engine,
         tau=tau,
-        bins=bins,
-        replicas=replicas,
-        explorers=settings.replicas or max(4, replicas // 2),
-        ensembles=settings.ensembles or min(ENSEMBLES, replicas),
-        own_bins=any(own is not None for own in (settings.edges, settings.centres, settings.bin_function)),
-        coordinates=[(name, list(each.terms)) for name, each in {**stored, **coords}.items()],
+        bins=_given_bins(settings),
+        replicas=settings.replicas or 0,
+        explorers=settings.replicas or 0,
+        ensembles=settings.ensembles
+        or min(ENSEMBLES if sized else max(ENSEMBLES, ranks), settings.replicas or ranks + ENSEMBLES),
+        own_bins=own_bins,
+        coordinates=[(name, list(each.terms)) for name, each in {**stored, **coords, **settling}.items()],
         coords=list(coords),
-        slow=slow_names,
-        spreads=np.maximum(spreads, 0.2).tolist(),
-        boosts=boosts,
-        relaxation=relaxation,
-        event_cost=scouting.event_cost,
-        segment_cost=segment_cost,
-        segment_events=tau * cost_per_time / scouting.event_cost,
-        pilot_time=scouts.simulated_time,
+        slow=[name for name, row in zip(coords, project.matrix, strict=True) if not (fast @ row).any()],
+        spreads=np.clip(roots.std(axis=0), 0.3, 0.5 + 0.1 * np.abs(roots).mean(axis=0)).tolist(),
+        boosts=[],
+        relaxation=survey.relaxation,
+        event_cost=event_cost,
+        segment_cost=PROCESS_COST
+        if engine == "bng"
+        else SEGMENT_COST + 3 * len(network.species) + 4 * len(coords) ** 2,
+        segment_events=tau * trial.event_rate,
+        pilot_time=trial.simulated_time,
         clocked=depends_on_time(network),
+        fixed=[name for name in ("tau", "replicas") if getattr(settings, name)]
+        + ["bins"] * bool(_given_bins(settings)),
+        hints=_hints(network, survey, regions[:1] if question.source is None else []) if question.by is None else [],
+        least_relaxation=survey.least_relaxation,
+        settling=list(settling),
+        busiest=trial.event_rate + sum(max(point.events for point in part.points) for part in survey.parts),
+        budget=settings.max_time,
     )
-    if settings.tau or engine == "bng" or not _worth_probing(plan):
-        return plan
-    quick = (memory(project.exactly(samples).reshape(*window.shape[:2], -1)) < FORGOTTEN).any()
-    for pace in [relaxation, relaxation / QUICKER] if quick else [relaxation]:
-        plan = _for_barrier(plan, Probe.of(network, plan, pace), settings)
+    if question.by is not None:
+        steps = math.ceil(question.by / tau - 1e-9)
+        plan = (
+            replace(plan, tau=question.by / max(1, steps))
+            if settings.tau
+            else plan.with_tau(min(tau, question.by / 32))
+        )
+    plan = sizing.first_sizes(plan)
+    if settings.forks and engine != "bng":
+        plan = replace(plan, forks=True, boosts=fork_factors(network, survey.parts, plan.tau, (question.by or 0) / 2))
     return plan
 
 
-def _worth_probing(plan: Plan) -> bool:
-    """Forks cross their barriers at any tau, and a costly model's segments are already short."""
-    simple = len(plan.coords) <= MOST_PROBED and not (plan.boosts or plan.clocked)
-    return simple and plan.relaxation / plan.tau <= FINE_ENOUGH
+def _tried(
+    network: Network, wanted: str, regions: list[Region], span: float, one_way: bool, rng: np.random.Generator
+) -> tuple[str, float, Trial]:
+    """The engine, the cost of one of its events, and a trial over this span of time."""
+
+    def tried(name: str) -> tuple[str, float, Trial]:
+        name = choose_engine(network, name)[0]
+        engine = make_engine(network, choose_engine(network)[0] if name == "bng" else name, regions)
+        return name, engine.event_cost, Trial.of(network, engine, span, one_way and bool(regions), rng)
+
+    name, cost, trial = tried("direct" if wanted == "auto" else wanted)
+    if wanted == "auto" and cost * trial.event_rate * span / 4 > WORTH_LEAPING and choose_engine(network)[0] != name:
+        return tried("auto")
+    return name, cost, trial
 
 
-def _for_barrier(plan: Plan, probe: Probe, settings: Settings) -> Plan:
-    """A high barrier needs shorter segments and more bins, for which each bin has fewer replicas."""
-    plan = replace(plan, pilot_time=plan.pilot_time + probe.simulated_time)
-    if probe.height < HIGH:
-        return plan
-    tau = _whole_steps(plan.by, min(plan.tau, _rounded(probe.relaxation / min(probe.height - EASY, PARTS))))
-    plan = replace(plan, tau=tau, segment_events=plan.segment_events * tau / plan.tau)
-    bins = int(min(BINS_PER_HEIGHT * probe.height, MOST_BINS))
-    if settings.bins or plan.own_bins or bins < 1.5 * plan.bins:
-        return plan
-    if settings.replicas or settings.ensembles:
-        return replace(plan, bins=bins)
-    return replace(plan, bins=bins, replicas=REPLICAS // 2, explorers=REPLICAS // 4)
+def _given_bins(settings: Settings) -> int:
+    if settings.edges is not None:
+        return math.prod(len(edges) + 1 for edges in settings.edges.values())
+    return len(settings.centres or ()) or settings.bins or 0
+
+
+def _hints(network: Network, survey: Survey, absorbing: list[Region]) -> list[Hint]:
+    """A basin inside a target from which replicas are sent back is never visited, and need not be."""
+    if network.events:
+        return []
+    singles = ((name, each.terms[0]) for name, each in network.observables.items() if len(each.terms) == 1)
+    names = {species: name for name, (species, factor) in singles if factor == 1}
+    found = [pair for part in survey.parts for pair in part.hints(network, names)]
+    return [hint for hint, state in found if not any(contains(each, np.rint(state[None]))[0] for each in absorbing)]
 
 
 def plan_warnings(plan: Plan) -> list[str]:
@@ -128,42 +153,3 @@ def plan_warnings(plan: Plan) -> list[str]:
         f"tau is {plan.tau / plan.relaxation:.2g} relaxation times, so replicas slide back before they are split. "
         "The answer is unbiased, but may come no faster than by conventional simulation. Leave out --tau."
     ]
-
-
-def _tau(question: Question, given: float | None, relaxation: float, cost_per_time: float) -> float:
-    """A fraction of the relaxation time, so that replicas are split before they slide back downhill.
-
-    The segments are the shorter the more they cost beside their bookkeeping, and longer for a Markov model,
-    whose gaps show better at a longer lag.
-    """
-    cost, most = MARKOV_SEGMENTS if question.mode == "run" else PASSAGE_SEGMENTS
-    parts = np.clip(cost_per_time * relaxation / (cost * SEGMENT_COST), 2, most)
-    return _whole_steps(question.by, given or _rounded(relaxation / parts), bool(given))
-
-
-def _rounded(time: float) -> float:
-    return float(f"{time:.2g}")
-
-
-def _whole_steps(deadline: float | None, tau: float, given: bool = False) -> float:
-    """About tau, but dividing the deadline if there is one."""
-    if deadline is None:
-        return tau
-    steps = math.ceil(deadline / tau - 1e-9)
-    return deadline / max(1, steps if given else min(max(steps, SHORTEST_SWEEP), LONGEST_SWEEP))
-
-
-def _sizes(question: Question, settings: Settings, fast: int, slow: int, segment_cost: float) -> tuple[int, int]:
-    """The number of bins, and of replicas for each, over all sub-ensembles."""
-    labels = 1 if question.source is None else 2
-    bins = min(MOST_BINS, labels * 20 + 30 * fast + 15 * slow + (20 if question.mode == "reach" else 10))
-    replicas = REPLICAS
-    if segment_cost == PROCESS_COST:
-        bins, replicas = max(12, bins // 5), ENSEMBLES
-    if settings.edges is not None:
-        bins = math.prod(len(edges) + 1 for edges in settings.edges.values())
-    elif settings.centres is not None:
-        bins = len(settings.centres)
-    else:
-        bins = settings.bins or bins
-    return bins, settings.replicas or max(replicas, settings.ensembles or 0)

@@ -1,37 +1,31 @@
-"""Rank 0 gives orders, and every rank, itself included, carries them out."""
+"""Rank 0 hands out tasks, and every rank, itself included, carries them out."""
 
 from __future__ import annotations
 
 import atexit
-import json
 import signal
 import sys
 import threading
 import traceback
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from typing import Any, TypeVar
+from functools import cache, partial
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from webng.ensemble.records import Bundle
 from webng.errors import InputError, WebngError
-from webng.parallel.executor import Arrays, Executor, Worker
+from webng.parallel.executor import Executor, Item, Result
 from webng.parallel.mpi import launcher
-from webng.parallel.mpi.channel import Channel, layout_of
+from webng.parallel.mpi.channel import Channel, encode
+from webng.signals import STOP_SIGNALS
 
-T = TypeVar("T")
-
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
-ERROR_TYPES = (InputError, WebngError, RuntimeError)
+RETURN, EXIT = "return", "exit"
+"""The orders that are no tasks: go back to the caller of `lead`, and let the process end."""
 
 
-def lead(worker: Worker, job: Callable[[Executor], T]) -> T | None:
+def lead(worker: Any, job: Callable[[Executor], Result], request: str | None = "") -> Result | None:
     """Run the job on rank 0. The other ranks serve it until it ends, and return None.
 
+    Every rank must have been given the same `request`, or None to serve any.
     Only rank 0 raises, so an error is printed once.
     """
     with _noting_signals(launcher.rank() != 0) as signals:
@@ -40,100 +34,72 @@ def lead(worker: Worker, job: Callable[[Executor], T]) -> T | None:
             if launcher.rank() == 0:
                 raise world
             return None
+        world.request = request
         if world.channel.rank != 0:
-            world.serve(_Rank(world.channel, worker, signals))
+            world.serve(worker, signals)
             return None
     try:
-        return job(MpiExecutor(world, worker))
+        executor = MpiExecutor(world, worker)
+        for rank, theirs in enumerate(executor.map(_request, range(executor.size))):
+            if theirs not in (request, None):
+                raise InputError(
+                    f"The ranks were asked for different things: rank 0 for {request}, and rank {rank} for {theirs}. "
+                    "The ranks of one launch share one run. Launch each run by itself, as in a job array."
+                )
+        return job(executor)
     finally:
         if world.in_step:
             with world.exchange():
-                world.channel.order(do="return")
+                world.tell_all(RETURN)
+
+
+def _request(_: int) -> str | None:
+    world = _world()
+    return world.request if isinstance(world, _World) else ""
+
+
+def _configure(worker: Any, call: tuple[Callable[..., None], tuple[Any, ...]]) -> None:
+    call[0](worker, *call[1])
+
+
+def _without_worker(function: Callable[[Item], Result], _: Any, item: Item) -> Result:
+    return function(item)
 
 
 class MpiExecutor:
-    """All the ranks, as rank 0 sees them."""
+    """All the ranks, as rank 0 sees them. Item i goes to rank i modulo their number."""
 
-    def __init__(self, world: _World, worker: Worker) -> None:
-        self.size = world.channel.size
-        self.signalled = False
+    def __init__(self, world: _World, worker: Any) -> None:
+        self.worker, self.size, self.signalled = worker, world.channel.size, False
         self._world = world
-        self._channel = world.channel
-        self._own = _Rank(world.channel, worker, [])
 
-    def configure(self, bundle: Bundle) -> None:
-        """Hand the bundle to every worker."""
-        arrays = tuple(bundle.arrays.values())
-        values = json.dumps(bundle.values, default=lambda number: number.tolist())
-        self._carry_out(arrays, do="configure", values=values, names=[*bundle.arrays], layout=layout_of(arrays))
+    def configure(self, method: Callable[..., None], *arguments: Any) -> None:
+        self.work(_configure, [(method, arguments)] * self.size)
 
-    def map(self, task: int, rows: Arrays) -> list[Arrays]:
-        """Deal the rows out. The results come back joined, so rank 0 runs no Python for each rank."""
-        count = len(rows[0])
-        if any(len(array) != count for array in rows):
-            raise ValueError("the arrays to deal out differ in length")
-        layout = layout_of(rows, -(-count // self.size))
-        counts, signatures = self._carry_out(rows, do="work", task=int(task), count=count, layout=layout)
-        if (signatures[counts > 0] != signatures[0]).any():
-            raise RuntimeError(f"task {task} gave arrays of different types or widths on different ranks")
-        layout = layout_of(self._own.result, int(counts.sum()))
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return self.work(partial(_without_worker, function), items)
+
+    def work(self, method: Callable[[Any, Item], Result], items: Sequence[Item]) -> list[Result]:
+        others = range(1, min(self.size, len(items)))
+        orders = {rank: encode((method, items[rank :: self.size])) for rank in others}
+        results: list[Any] = [None] * len(items)
+        errors: list[BaseException] = []
         with self._world.exchange():
-            self._channel.order(do="collect", layout=layout)
-            return [self._channel.collect(layout, self._own.result, counts.tolist())]
-
-    def _carry_out(self, arrays: Arrays, **order: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """Every rank's count of rows and signature, or the error of the first rank that failed."""
-        with self._world.exchange():
-            counts, signatures, failed, signalled = self._own.obey(self._channel.order(**order), arrays)
-        self.signalled |= bool(signalled.any())
-        if self._own.error is not None:
-            raise self._own.error
-        if failed.any():
-            culprit = int(failed.argmax())
-            with self._world.exchange():
-                self._channel.order(do="explain", rank=culprit)
-                kind, message = json.loads(self._channel.announce(root=culprit))
-            raise ERROR_TYPES[kind](message)
-        return counts, signatures
-
-
-class _Rank:
-    """One rank's worker, with the outcome of its last order."""
-
-    def __init__(self, channel: Channel, worker: Worker, signals: list[int]) -> None:
-        self._channel = channel
-        self._worker = worker
-        self._signals = signals
-        self.result: Arrays = ()
-        self.error: BaseException | None = None
-
-    def obey(self, order: dict[str, Any], arrays: Arrays = ()) -> NDArray[np.int64]:
-        """Configure or work, and report to rank 0 how it went."""
-        self.result, self.error, signature = (), None, 0
-        if order["do"] == "configure":
-            arrays = self._channel.broadcast(order["layout"], arrays)
-        else:
-            arrays = self._channel.deal(order["layout"], order["count"], arrays)
-        try:
-            if order["do"] == "configure":
-                named = dict(zip(order["names"], arrays, strict=True))
-                self._worker.configure(Bundle(json.loads(order["values"]), named))
-            elif len(arrays[0]) or self._channel.rank == 0:
-                self.result = tuple(map(np.ascontiguousarray, self._worker.work(order["task"], arrays)))
-                if len({len(array) for array in self.result}) > 1:
-                    raise ValueError("the arrays of a result differ in length")
-                signature = zlib.crc32(repr(layout_of(self.result, 0)).encode())
-        except BaseException as error:
-            self.error = error
-        count = len(self.result[0]) if self.result else 0
-        return self._channel.report(count, signature, self.error is not None, len(self._signals))
-
-    def explanation(self) -> str:
-        for index, kind in enumerate(ERROR_TYPES[:-1]):
-            if isinstance(self.error, kind):
-                return json.dumps([index, str(self.error)])
-        trace = "".join(traceback.format_exception(self.error)) if self.error else ""
-        return json.dumps([-1, f"rank {self._channel.rank} failed:\n{trace}"])
+            self._world.channel.send(orders)
+            try:
+                results[:: self.size] = [method(self.worker, item) for item in items[:: self.size]]
+            except BaseException as error:
+                errors.append(error)
+            for rank in others:
+                answer, signalled = self._world.channel.receive(rank)
+                self.signalled |= signalled
+                if isinstance(answer, BaseException):
+                    errors.append(answer)
+                else:
+                    results[rank :: self.size] = answer
+        if errors:
+            raise errors[0]
+        return results
 
 
 class _World:
@@ -142,6 +108,7 @@ class _World:
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
         self.in_step = True
+        self.request: str | None = ""
         self._dismissed = False
 
     @contextmanager
@@ -153,20 +120,26 @@ class _World:
         yield
         self.in_step = True
 
-    def serve(self, rank: _Rank) -> None:
+    def tell_all(self, order: str) -> None:
+        self.channel.send(dict.fromkeys(range(1, self.channel.size), encode(order)))
+
+    def serve(self, worker: Any, signals: list[int]) -> None:
         with self.exchange():
-            while not self._dismissed:
-                match order := self.channel.order():
-                    case {"do": "return"}:
-                        break
-                    case {"do": "exit"}:
-                        self._dismissed = True
-                    case {"do": "collect"}:
-                        self.channel.collect(order["layout"], rank.result)
-                    case {"do": "explain"}:
-                        self.channel.announce(rank.explanation(), order["rank"])
-                    case _:
-                        rank.obey(order)
+            while not self._dismissed and (order := self.channel.receive(0)) != RETURN:
+                if order == EXIT:
+                    self._dismissed = True
+                    continue
+                method, items = order
+                try:
+                    answer = encode(([method(worker, item) for item in items], bool(signals)))
+                except WebngError as error:
+                    kind = InputError if isinstance(error, InputError) else WebngError
+                    answer = encode((kind(str(error)), bool(signals)))
+                except BaseException:
+                    answer = encode(
+                        (RuntimeError(f"rank {self.channel.rank} failed:\n{traceback.format_exc()}"), False)
+                    )
+                self.channel.send({0: answer})
 
     def leave(self) -> None:
         """Sleep until rank 0 exits, for MPI_Finalize would spin; abort if a rank could be left waiting."""
@@ -174,10 +147,13 @@ class _World:
             return
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
+        if self.in_step and self.channel.rank == 0:
+            self.tell_all(EXIT)
+            self._dismissed = True
         while self.in_step and not self._dismissed:
-            order = self.channel.order(do="exit")
-            self._dismissed = order["do"] == "exit"
-            self.in_step = order["do"] in ("exit", "return")
+            order = self.channel.receive(0)
+            self._dismissed = order == EXIT
+            self.in_step = order in (EXIT, RETURN)
         if not self.in_step:
             sys.stdout.flush()
             sys.stderr.flush()

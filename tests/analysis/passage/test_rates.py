@@ -1,25 +1,14 @@
-"""`rate` and `reach` against exact answers. Tolerances are in standard errors."""
-
-from dataclasses import replace
+"""`rate` against exact answers. Tolerances are in standard errors."""
 
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from scipy.stats import poisson
 
 import webng
-from webng.analysis.passage.tally import Tally
+from tests.ladders import ladder_mfpts
 
 QUIET = {"report": False, "progress": False, "seed": 1, "threads": 1}
 LOW, HIGH = "x<=82", "x>=563"
-
-
-def ladder_mfpts(births, deaths, low, high):
-    """The MFPTs of a birth-death process from `low` up to `high`, and back."""
-    log_p = np.concatenate([[0], np.cumsum(np.log(births[:-1] / deaths[1:]))])
-    up = sum(np.exp(logsumexp(log_p[: n + 1]) - log_p[n]) / births[n] for n in range(low, high))
-    down = sum(np.exp(logsumexp(log_p[n:]) - log_p[n]) / deaths[n] for n in range(low + 1, high + 1))
-    return up, down
 
 
 def schlogl_mfpts(k4=3.5):
@@ -84,35 +73,52 @@ def test_a_well_on_the_way_need_not_have_filled(rate, write_model, errors_off, s
 def test_a_trap_that_absorbs_is_named_and_the_mfpt_not_trusted(rate, write_model):
     result = rate(write_model({"X": 5}, ["X() -> X() + X() 1", "X() -> 0 1"]), target="x>=30", iterations=100)
     assert not result.converged
+    assert result.mfpt_forward is None
     assert any("end near x = 0" in warning and "webng reach" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(("escape", "warnings"), [(1e-5, 1), (1e-2, 0)])
 def test_a_deep_trap_counts_in_the_mfpt_and_is_named(rate, write_model, errors_off, escape, warnings):
     rules = ["A() -> B() 1e-2", f"A() <-> C() 1e-5, {escape}", "0 <-> X() 20, 1"]
-    result = rate(write_model({"A": 1, "B": 0, "C": 0, "X": 20}, rules), target="b>=1", replicas=16, iterations=200)
+    result = rate(write_model({"A": 1, "B": 0, "C": 0, "X": 20}, rules), target="b>=1", replicas=16, iterations=300)
     assert result.converged
     assert errors_off(result.mfpt_forward, 100 * (1 + 1e-5 / escape)) < 4
     assert len([warning for warning in result.warnings if "rest near" in warning and "c = 1" in warning]) == warnings
 
 
-def test_strays_that_only_the_burn_in_saw_are_not_forgotten(rate, write_model, errors_off, monkeypatch):
-    read = Tally.read
-
-    def without_late_strays(run, plan):
-        tally = read(run, plan)
-        centres = run.bin_set(int(run.summaries["bin_set"][-1])).arrays["centres"]
-        trapped = centres[tally.sums[0][0].bins, run.header.coordinates.index("c")] > 0.5
-        allowed = ~np.outer(~trapped, trapped)
-        late = [[replace(part, moved=(part.moved * allowed).tocsr()) for part in block] for block in tally.sums[1:]]
-        return replace(tally, sums=[tally.sums[0], *late])
-
-    monkeypatch.setattr(Tally, "read", without_late_strays)
-    rules = ["A() -> B() 1e-2", "A() <-> C() 1e-5, 1e-9", "0 <-> X() 20, 1"]
-    result = rate(write_model({"A": 1, "B": 0, "C": 0, "X": 20}, rules), target="b>=1", replicas=16, iterations=200)
-    assert errors_off(result.mfpt_forward, 100) < 4
+def test_an_mfpt_that_leaves_out_a_trap_is_not_printed(rate, write_model):
+    """One passage in eleven strays for 1e9, and the others take 9. No fork finds the way out."""
+    rules = ["A() -> B() 1e-1", "A() <-> C() 1e-2, 1e-9", "0 <-> X() 20, 1"]
+    model = write_model({"A": 1, "B": 0, "C": 0, "X": 20}, rules)
+    result = rate(model, target="b>=1", forks=False, replicas=64, iterations=300)
+    assert result.to_json()["mfpt_forward"] is None
     assert not result.converged
-    assert any("strayed" in warning and "1e+05" in warning for warning in result.warnings)
+    assert {"name": "traps", "verdict": "failed"} in result.to_json()["checks"]
+    assert not any(character.isdigit() for character in str(result).splitlines()[0].split(":")[1])
+    assert any("c = 1" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("level", [45, 80])
+def test_a_low_and_a_high_barrier_with_no_sizes_given(rate, write_model, errors_off, level):
+    exact = ladder_mfpts(np.full(400, 30.0), np.arange(400.0), 30, level)[0]
+    result = rate(write_model({"X": 30}, ["0 <-> X() 30, 1"]), target=f"x>={level}", precision=0.15)
+    assert result.converged
+    assert errors_off(result.mfpt_forward, exact) < 4
+
+
+def test_a_target_that_is_far_rather_than_high(rate, write_model, errors_off):
+    model = write_model({"X": 30, "Y": 30, "C": 0}, ["0 <-> X() 30, 1", "0 <-> Y() 30, 1", "0 -> C() 1"])
+    result = rate(model, target="c>=5000", precision=0.1)
+    assert result.converged
+    assert errors_off(result.mfpt_forward, 5000) < 4
+
+
+def test_a_brief_visit_counts_under_leap(rate, write_model, errors_off):
+    exact = ladder_mfpts(np.full(400, 100.0), np.arange(400.0), 100, 135)[0]
+    model = write_model({"X": 100}, ["0 <-> X() 100, 1"])
+    result = rate(model, target="x>=135", engine="leap", replicas=64, iterations=400)
+    assert result.watch_interval == 0
+    assert errors_off(result.mfpt_forward, exact) < 4
 
 
 def test_the_time_to_extinction(rate, write_model, errors_off):
@@ -172,29 +178,3 @@ def test_bad_regions_are_refused_before_a_file_is_made(rate, bngl, tmp_path, sou
     with pytest.raises(webng.InputError, match=message):
         rate(bngl / "futile_cycle.bngl", source=source, target=target)
     assert not list(tmp_path.iterdir())
-
-
-def test_reaching_in_the_futile_cycle(bngl, tmp_path, errors_off):
-    output = tmp_path / "reach.h5"
-    result = webng.reach(
-        bngl / "futile_cycle.bngl", target="product<=15", by=100, output=output, iterations=800, **QUIET
-    )
-    assert result.converged
-    assert result.precision < 0.3
-    assert errors_off(result.probability, 6.28663e-13) < 4
-
-
-def test_a_time_dependent_model_can_be_reached_but_has_no_rate(rate, write_model, tmp_path, errors_off):
-    model = write_model({"X": 0}, ["0 -> X() f()"], functions=["f() 2*time()"])
-    with pytest.raises(webng.InputError, match="time"):
-        rate(model, target="x>=20")
-    result = webng.reach(model, target="x>=20", by=2, output=tmp_path / "reach.h5", iterations=1200, **QUIET)
-    assert result.precision < 0.3
-    assert errors_off(result.probability, poisson.sf(19, 4)) < 4
-
-
-def test_weights_far_below_the_square_root_of_underflow(write_model, tmp_path):
-    model = write_model({"X": 0}, ["0 -> X() 1e-9"])
-    result = webng.reach(model, target="x>=20", by=1, output=tmp_path / "reach.h5", iterations=200, **QUIET)
-    assert result.probability.value == pytest.approx(poisson.sf(19, 1e-9), rel=2 * result.precision, abs=0)
-    assert result.precision < 0.5

@@ -1,0 +1,73 @@
+"""Designs for `reach`: bins on the chance of arriving in the time that is left, and replicas where it spreads."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from webng.arrays import Floats, Integers, States
+from webng.ensemble.bins import voronoi
+from webng.ensemble.bins.allocation import Allocation, Basins
+from webng.ensemble.bins.bins import Bins, around, voronoi_bins, with_sink
+from webng.ensemble.bins.smooth import SmoothFit
+from webng.ensemble.bins.space import Space
+from webng.ensemble.learning.deadline import Outlook
+from webng.ensemble.learning.design import BY_IMPORTANCE, CANDIDATES, MOST_BINS, PROGRESS_UNIT, Design, Designer
+from webng.ensemble.learning.forks import learned_forks
+from webng.ensemble.learning.microstates import Microstates
+from webng.ensemble.learning.transitions import drawn
+
+MICROSTATES = 2500
+"""A deadline needs no elimination, but many microstates, since coarse ones blur the time that a drift takes."""
+
+
+class DeadlineDesigner(Designer):
+    def new_bins(self, space: Space, present: States, timed: bool) -> Design | None:
+        space, (stored,), count = self.candidates(space, MICROSTATES)
+        points = space.points(stored, 0)
+        chosen = voronoi.farthest_points(points, count, 0)
+        model = self.model(around(space, [points[chosen]], [stored[chosen]]))
+        outlook = Outlook.of(model, self.mode.sweep, self.mode.relaxation, timed and self.plan.clocked)
+        if outlook is None:
+            return None
+        bins = _allocated(self._bins(model, outlook), model.middles, outlook)
+        variance = float(self.mode.sweep * outlook.noise.sum(axis=1).mean()) ** 2
+        design = Design(
+            bins, log_rates=(math.log(outlook.answer),), variance=variance, step_profile=outlook.step_profile
+        )
+        if not self.plan.forks:
+            return design
+        stages, states = self._drawn(outlook.noise, 400)
+        given = self.executor.worker.network, self.plan, bins.space, PROGRESS_UNIT * math.sqrt(2)
+        boosts, room = learned_forks(*given, model.middles[states].astype(float), outlook.left[stages], present)
+        return replace(design, boosts=boosts, most_growth=room)
+
+    def _drawn(self, chances: Floats, count: int) -> tuple[Integers, Integers]:
+        """Stages and microstates, in any order."""
+        return np.divmod(self.rng.permutation(drawn(chances.ravel(), count, self.rng)), chances.shape[1])
+
+    def _bins(self, model: Microstates, outlook: Outlook) -> Bins:
+        stages, states = self._drawn(outlook.noise**0.3 * (model.visits > 0), CANDIDATES * MOST_BINS)
+        stored, left = model.middles[states], outlook.left[stages]
+        space = replace(Space.spanning(self.plan, stored), timed=True)
+        inputs = np.column_stack([space.plain(stored), np.sqrt(left)])
+        fit = SmoothFit.of(inputs, outlook.progress[stages, states] / PROGRESS_UNIT, model.trust[states], self.rng)
+        space = replace(space, fits=(fit,))
+        points = space.points(stored, 0, left)
+        (count,) = self.bin_counts([points])
+        return with_sink(voronoi_bins(space, [points[: CANDIDATES * count]], [stored[: CANDIDATES * count]], [count]))
+
+
+def _allocated(bins: Bins, middles: Floats, outlook: Outlook) -> Bins:
+    """A bin that no microstate is in at some stage has its mean importance over the others."""
+    noise, weights = np.zeros((2, len(outlook.left), len(bins)))
+    for stage, left in enumerate(outlook.left):
+        found = bins.assign(middles, np.zeros(len(middles), np.int16), left)
+        noise[stage] = np.bincount(found, outlook.noise[stage], len(bins))
+        weights[stage] = np.bincount(found, outlook.weights[stage], len(bins))
+    sizes = np.clip(noise.sum(axis=1) * len(noise) / max(noise.sum(), 1e-300), 0.5, 4)
+    noise, weights = (np.where(weights > 0, each, each.sum(axis=0)) for each in (noise, weights))
+    allocation = Allocation.of((noise / np.maximum(weights, 1e-300))[:, None], np.array([[BY_IMPORTANCE[1]], [0]]))
+    return replace(bins, learned=(Basins.single(len(bins)), allocation._replace(sizes=sizes / sizes.mean())))

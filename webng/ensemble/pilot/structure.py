@@ -1,0 +1,57 @@
+"""What the reactions alone say of who can influence whom."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from webng.arrays import Booleans, Integers
+from webng.chains.elimination import reaching
+from webng.model.formulas.evaluate import species_read
+from webng.model.formulas.expression import Call, Expression, Linear
+from webng.model.network import Network, Region
+
+
+def influence(network: Network) -> sparse.csr_array:
+    """From each species to those that are changed by a reaction whose rate reads it."""
+    changing = {species for reaction in network.reactions for species, _ in reaction.change}
+    pairs = {
+        (read, changed)
+        for reaction in network.reactions
+        for read in changing.intersection([*reaction.reactants, *species_read(reaction.rate)])
+        for changed, _ in reaction.change
+    }
+    starts, ends = np.array(sorted(pairs), np.int64).reshape(-1, 2).T
+    return sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=(len(network.species),) * 2)
+
+
+def relevant_species(network: Network, regions: Iterable[Region]) -> Booleans:
+    """The changing species that can affect the regions; with no regions, those that can affect anything."""
+    graph, tested = influence(network), np.zeros(len(network.species), bool)
+    changing = np.zeros(len(tested), bool)
+    changing[[species for reaction in network.reactions for species, _ in reaction.change]] = True
+    tested[[species for region in regions for species in species_read(region.condition)]] = True
+    if network.events or not graph.nnz:
+        return changing
+    return changing & reaching(graph, tested) if (tested & changing).any() else graph.sum(axis=1) > 0
+
+
+def components(network: Network, species: Booleans) -> list[Integers]:
+    """These species, in groups that run independently of one another."""
+    together = [(r.change[0][0], other) for r in network.reactions for other, _ in r.change]
+    starts, ends = np.array(together, np.int64).reshape(-1, 2).T
+    graph = influence(network) + sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=(len(species),) * 2)
+    kept = np.flatnonzero(species)
+    count, parts = connected_components(graph[kept][:, kept], directed=False)
+    return [kept[parts == part] for part in range(count)]
+
+
+def linears(expression: Expression) -> Iterator[Linear]:
+    if isinstance(expression, Linear):
+        yield expression
+    elif isinstance(expression, Call):
+        for argument in expression.arguments:
+            yield from linears(argument)
