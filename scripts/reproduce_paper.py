@@ -89,20 +89,14 @@ class Study:
                 rows.append([f"{start} to {end}", model.mfpt(ours[start], ours[end]), direct, listed])
         table(["Transition", "MFPT", "1 / direct rate", "Leading paths"], rows)
 
-    def fates(self, values: tuple[int, ...], seeds: tuple[int, ...]) -> None:
-        rows = []
-        for seed in seeds:
-            for f in values:
-                result = self.sample(
-                    webng.rate, f"fates-f{f}-seed{seed}", PLURIPOTENCY, seed, parameters={"f": f}, **FATES
-                )
-                gain = result.gain and f"{result.gain:.2g}"
-                rows.append([f, seed, result.mfpt_forward, result.mfpt_backward, result.converged, gain])
-                table(["f", "Seed", "P to D", "D to P", "Converged", "Gain"], sorted(rows, key=lambda row: row[:2]))
+    def fates(self, name: str, values: tuple[int, ...]) -> None:
+        options = self.options
+        given = {"threads": options.threads, "report": options.report, "iterations": options.iterations}
+        print(webng.scan(PLURIPOTENCY, {"f": values}, output=options.output / name, seed=1, **FATES, **given), "\n")
 
     def set1(self) -> None:
         self.landscape("set1", 10)
-        self.fates((10,), (1,))
+        self.fates("set1-fates", (10,))
 
     def set2(self) -> None:
         result = self.sample(webng.rate, "set2-nanog", PLURIPOTENCY, parameters={"f": 50}, **NANOG)
@@ -112,11 +106,11 @@ class Study:
         self.landscape("set2", 50)
 
     def ladder(self) -> None:
-        self.fates(LADDER, (1, 2))
+        self.fates("ladder", LADDER)
 
     def direct(self) -> None:
         """f = 12, by the weighted ensemble and by conventional simulation."""
-        self.fates((12,), (1,))
+        self.fates("direct-fates", (12,))
         result = self.conventional(12, self.options.direct_time, FATES)
         table(["Conventional, P to D", "D to P"], [[result.mfpt_forward, result.mfpt_backward]])
 
