@@ -16,11 +16,13 @@ from webng.analysis.measurement import Measurement, plan_of
 from webng.analysis.passage.rates import estimate_rates
 from webng.analysis.passage.reach import estimate_reach
 from webng.analysis.passage.results import Printed, RateResult, ReachResult
+from webng.analysis.sensitivities import Sensitivity
 from webng.analysis.uncertainty import Estimate
 from webng.analysis.validation.comparisons import Validation
 from webng.api.shared.request import PathLike
 from webng.arrays import Floats, Integers
 from webng.errors import InputError, WebngError
+from webng.model.derivatives import NotCovered
 from webng.store.reader import RunFile
 
 
@@ -111,6 +113,14 @@ class RunResult(Run):
     @property
     def phenotypes(self) -> list[Phenotype]:
         return list(self.model.phenotypes) if self.model else []
+
+    @property
+    def sensitivities(self) -> list[Sensitivity] | None:
+        return self.model.sensitivities if self.model else None
+
+    @property
+    def not_covered(self) -> list[NotCovered] | None:
+        return self.model.not_covered if self.model else None
 
     @property
     def precision(self) -> float | None:

@@ -168,7 +168,7 @@ def _command(model: Any, start: Start, request: Request) -> str:
         elif name in ("edges", "centres"):
             words += [f"--{name}", json.dumps(value)]
         elif value is not None and name not in ("threads", "bin_function"):
-            words += [f"--{name.replace('_', '-')}", ",".join(value) if name == "coords" else str(value)]
+            words += [f"--{name.replace('_', '-')}", ",".join(value) if name in ("coords", "wrt") else str(value)]
     for name, value in request.parameters.items():
         words += ["--set", f"{name}={value!r}"]
     if request.size:

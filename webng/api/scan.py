@@ -63,7 +63,7 @@ def scan(
     """
     began, grid = time.monotonic(), Grid.of(vary)
     given = {name: value for name, value in settings.items() if value is not None}
-    own = {name: value for name, value in given.items() if name not in (*EXACT_ONLY, "sensitivities", "wrt")}
+    own = {name: value for name, value in given.items() if name not in EXACT_ONLY}
     request = Request.gather(config, own, parameters, source, target, by)
     _check(model, grid, request, exact, {*given}, {*(parameters or ())})
     job = _Job(model, grid, request, exact, given | {"config": config}, report)
@@ -154,7 +154,7 @@ class _Job:
         """What two scans must share to be the same."""
         request = self.request
         settings = {} if self.exact else {k: v for k, v in vars(request.settings).items() if k not in MAY_CHANGE}
-        others = {name: self.arguments.get(name) for name in (*EXACT_ONLY, "sensitivities", "wrt")}
+        others = {name: self.arguments.get(name) or None for name in (*EXACT_ONLY, "sensitivities", "wrt")}
         regions = {"from": request.source, "to": request.target, "by": request.by, "set": request.parameters}
         model = hashlib.sha256(network.source.encode()).hexdigest()
         changes = {SIZE: request.size, "events": request.events}

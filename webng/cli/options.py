@@ -83,7 +83,9 @@ caps = click.option(
     help="Caps on observables or species.  [default: grown until they do not matter]",
 )
 sensitivities = together(
-    click.option("--sensitivities", is_flag=True, help="Give each answer's elasticity to every parameter."),
+    click.option(
+        "--sensitivities", is_flag=True, default=None, help="Give each answer's elasticity to every parameter."
+    ),
     click.option("--wrt", metavar="A,B", help="Give the elasticities to these parameters only."),
 )
 paths = click.option("--paths", nargs=2, metavar="A B", help="Rank the paths from phenotype A to phenotype B.")
@@ -127,6 +129,7 @@ sampling = together(
     _switch("learn", "Learn the bins from the run's own segments.  [default: on]"),
     _switch("reweight", "Start measuring from steady-state weights.  [default: on]"),
     _switch("forks", "Fork on rare reactions.  [default: on]"),
+    sensitivities,
     as_json,
 )
 moving = _switch("moving", "Keep moving the bins while measuring.  [default: off]")

@@ -108,6 +108,10 @@ class Plan:
     """The most events per unit time in any basin that is known."""
     budget: float | None = None
     """The nominal seconds of work that `max_time` allows."""
+    slopes: Mapping[str, Sequence[tuple[int, Any]]] | None = None
+    """For sensitivities: by parameter, each reaction with its d ln(propensity) / d ln(parameter), as plain data."""
+    not_covered: Sequence[tuple[str, str]] = ()
+    """The other parameters, each with the reason."""
 
     @property
     def question(self) -> Question:

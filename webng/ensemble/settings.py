@@ -58,6 +58,8 @@ class Settings:
     edges: Mapping[str, Sequence[float]] | None = None
     centres: Sequence[Sequence[float]] | None = None
     bin_function: BinFunction | None = None
+    sensitivities: bool = False
+    wrt: Sequence[str] | None = None
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], also_known: Sequence[str] = ()) -> Settings:
@@ -82,6 +84,11 @@ class Settings:
             raise InputError("Each of the centres needs one number for each name in coords. Give both.")
         if self.bin_function is not None and (self.bins is None or self.coords is None):
             raise InputError("A bin_function needs coords, its columns, and bins, the number of its bins.")
+        if (self.sensitivities or self.wrt) and (self.moving or self.engine in ("bng", "leap")):
+            raise InputError(
+                "Sensitivities need the direct engine and fixed bins. Leave out --engine and --moving, or vary a "
+                "parameter with `webng scan`."
+            )
         if self.ensembles and self.replicas and self.ensembles > self.replicas:
             raise InputError("Each sub-ensemble needs a replica in each bin. Raise replicas to ensembles.")
 
@@ -112,10 +119,12 @@ def _checked(name: str, value: Any) -> Any:
         case "max_time":
             return positive(name, _seconds(value) if isinstance(value, str) else value)
         case "coords":
-            return _names(value)
+            return _names(value, "coords must be a list of observables or species")
+        case "wrt":
+            return _names(value, "wrt must list one parameter or more, such as k1,k2")
         case "engine" | "metric" if value not in (choices := ENGINES if name == "engine" else METRICS):
             raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
-        case "learn" | "reweight" | "forks" | "moving" if not isinstance(value, bool):
+        case "learn" | "reweight" | "forks" | "moving" | "sensitivities" if not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}.")
         case "edges":
             return _edges(value)
@@ -142,10 +151,10 @@ def split_list(text: str) -> list[str]:
     return [part.strip() for part in re.split(r",(?![^()]*\))", text) if part.strip()]
 
 
-def _names(value: Any) -> tuple[str, ...]:
+def _names(value: Any, rule: str) -> tuple[str, ...]:
     names = split_list(value) if isinstance(value, str) else value
     if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
-        raise InputError(f"coords must be a list of observables or species, not {value!r}.")
+        raise InputError(f"{rule}, not {value!r}.")
     return tuple(dict.fromkeys(names))
 
 

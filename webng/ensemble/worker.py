@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -13,10 +14,12 @@ import numpy as np
 from webng.arrays import Booleans, Floats, Integers, States
 from webng.engines.base import UNWATCHED, Engine, Outcome
 from webng.engines.choose import make_engine
+from webng.engines.direct import DirectEngine
 from webng.ensemble.bins.assign import scratch_for
 from webng.ensemble.bins.bins import Bins
 from webng.ensemble.iteration import kernel
 from webng.ensemble.iteration.calls import BINS, BOOSTED, CORES
+from webng.ensemble.iteration.scoring import with_scores
 from webng.ensemble.iteration.tables import Batch, Paths, Pool, Rows, Rules, Strata
 from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan, Question
@@ -24,13 +27,17 @@ from webng.ensemble.records import ARRIVAL, NO_PARENT, Bundle
 from webng.ensemble.settings import BinFunction
 from webng.ensemble.tally.basis import Basis
 from webng.ensemble.tally.counting import Running, tallied
+from webng.ensemble.tally.scores import SPAN, tallied_with_scores
 from webng.model.formulas.evaluate import propensities, stoichiometry
+from webng.model.formulas.expression import from_plain
 from webng.model.net.reader import parse_net
 from webng.model.regions.region import parse_region
 from webng.parallel.executor import Executor
 
 LOOKS_PER_SEGMENT = 10
 """How often an engine that cannot test regions after every event looks at them."""
+SCORED = 2
+"""The natural and the boosted engine are followed by their like with scores, which only measuring needs."""
 _ASK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
 
 
@@ -110,6 +117,11 @@ class Worker:
         self._boosts, count, forked = boosts, len(self.network.reactions), sorted(boosts)
         if boosts:
             self.engines[BOOSTED] = make_engine(self.network, plan.engine, self._regions, boosts)
+        if plan.slopes:
+            slopes = [{reaction: from_plain(slope) for reaction, slope in each} for each in plan.slopes.values()]
+            self.engines[SCORED:] = [
+                DirectEngine(self.network, self._regions, each, slopes=slopes) for each in (None, boosts)
+            ]
         self._native = np.array([getattr(each, "native", (0,) * 4) for each in self.engines], np.int64)
         factors, boosted = np.ones(count if boosts else 0), np.zeros(count, np.int64)
         factors[forked], boosted[forked] = [boosts[each] for each in forked], range(len(forked))
@@ -130,32 +142,45 @@ class Worker:
         return propensities(self.network, states).sum(axis=1) if self.engines[0].name == "direct" else None
 
     def advance(self, given: tuple[Any, ...]) -> Outcome:
-        """Whether to boost, and then the arguments of `Engine.advance`."""
+        """Which engine, and then the arguments of `Engine.advance`."""
         return self.engines[given[0]].advance(*given[1:])
 
     def run(self, task: Task, executor: Executor | None = None) -> Stretch:
         """With an executor, the simulation of this one sub-ensemble is shared out."""
         rules, count = self._rules(task), len(task.pool.weights)
-        native = self._native if executor is None else np.zeros_like(self._native)
-        work = self._work(rules, max(count, rules.most), native, task.iterations * max(count, int(rules.quota)))
-        for array, given in zip(work.pool, task.pool, strict=True):
+        species, kept = len(self._initial), len(self._plan.coordinates)
+        scores = len(self._plan.slopes or ()) * (task.running is not None)
+        rules, engine = (with_scores(rules, kept, scores), SCORED) if scores else (rules, 0)
+        native = self._native[engine : engine + 2] if executor is None else np.zeros((2, 4), np.int64)
+        segments = task.iterations * max(count, int(rules.quota))
+        work = self._work(rules, max(count, rules.most), native, segments, kept + scores)
+        work.pool.states[:count, species:] = 0
+        narrow = work.pool._replace(states=work.pool.states[:, :species])
+        for array, given in zip(narrow, task.pool, strict=True):
             array[:count] = given
         work.pool.parents[:count] = np.where(task.pool.parents == NO_PARENT, NO_PARENT, np.arange(count))
         advance = partial(shared_advance, executor) if executor else lambda *given: self.advance(given)
-        python = _Python(work, advance, self._bins, self._cores, self._mode.left)
+        python = _Python(work, advance, self._bins, self._cores, self._mode.left, engine)
         totals, done, step, parts = np.zeros((task.iterations, 4)), 0, task.step, []
         while done < task.iterations:
             more, count, step = python.run(count, task.iteration + done, step, task.key, totals[done:])
             used = int(totals[done : (done := done + more), kernel.SEGMENTS].sum())
             parts.append([column[:used] for column in python.work.rows])
             room = (task.iterations - done) * count * 5 // 4 + rules.most
-            python.work = python.work._replace(rows=Rows.empty(room, len(self._plan.coordinates)))
+            python.work = python.work._replace(rows=Rows.empty(room, kept + scores))
         rows = Rows._make(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True)))
         sizes = totals[:, kernel.SEGMENTS].astype(np.int64)
-        running = None if task.running is None else tallied(task.running, self._basis, rows, sizes)
+        rows, own = rows._replace(coordinates=np.ascontiguousarray(rows.coordinates[:, :kept])), rows.coordinates
+        running = None if task.running is None else self._tallied(task.running, rows, sizes, own[:, kept:])
         first = rows.parent[: sizes[0]]
         first[:] = np.where(first == NO_PARENT, NO_PARENT, task.pool.parents[first])
-        return Stretch(Pool._make(each[:count] for each in work.pool), rows, totals, step, running, python.breaches)
+        return Stretch(Pool._make(each[:count] for each in narrow), rows, totals, step, running, python.breaches)
+
+    def _tallied(self, running: Running, rows: Rows, sizes: Integers, scores: Floats) -> Running:
+        if not scores.shape[1]:
+            return tallied(running, self._basis, rows, sizes)
+        span = 0 if self._mode.sweep else math.ceil(SPAN * self._mode.relaxation)
+        return tallied_with_scores(running, self._basis, rows, sizes, np.ascontiguousarray(scores), span)
 
     def _rules(self, task: Task) -> Rules:
         plan, mode, bins = self._plan, self._mode, self._bins
@@ -184,8 +209,8 @@ class Worker:
             self._cores is not None,
         )
 
-    def _work(self, rules: Rules, room: int, native: Integers, segments: int) -> kernel.Work:
-        bins, species = self._bins, len(self._initial)
+    def _work(self, rules: Rules, room: int, native: Integers, segments: int, coordinates: int) -> kernel.Work:
+        bins, species = self._bins, len(rules.initial)
         return kernel.Work(
             rules,
             bins.basins,
@@ -196,7 +221,7 @@ class Worker:
             Pool.empty(room, species),
             Paths.empty(room),
             Batch.empty(room, species, native),
-            Rows.empty(segments * 3 // 2 + rules.most, len(self._plan.coordinates)),
+            Rows.empty(segments * 3 // 2 + rules.most, coordinates),
         )
 
 
@@ -209,6 +234,7 @@ class _Python:
     bins: Bins
     cores: Cores | None
     left: Callable[[int], float]
+    engine: int
     breaches: int = 0
     error: BaseException | None = None
 
@@ -233,7 +259,7 @@ class _Python:
                 rows.flags[span] |= np.uint8(ARRIVAL) * arrived
             else:
                 given = batch.starts, batch.keys, batch.durations, batch.watch, batch.clocks
-                end = self.advance(what == BOOSTED, *(each[span] for each in given))
+                end = self.advance(self.engine + what, *(each[span] for each in given))
                 batch.ends[span], batch.elapsed[span] = end.states, end.elapsed
                 batch.stop[span], batch.events[span] = end.stop, end.events
                 self.breaches += end.breaches
@@ -242,10 +268,10 @@ class _Python:
         return self.error is not None
 
 
-def shared_advance(executor: Executor, boosted: bool, states: States, *others: Any) -> Outcome:
+def shared_advance(executor: Executor, engine: int, states: States, *others: Any) -> Outcome:
     """`Engine.advance` on all the workers. Rows are interleaved, as neighbours cost the same."""
     shares = max(1, min(executor.size, len(states)))
-    ends = executor.work(Worker.advance, [(boosted, *(a[s::shares] for a in (states, *others))) for s in range(shares)])
+    ends = executor.work(Worker.advance, [(engine, *(a[s::shares] for a in (states, *others))) for s in range(shares)])
     order = np.argsort(np.concatenate([np.arange(share, len(states), shares) for share in range(shares)]))
     columns = zip(*((end.states, end.elapsed, end.stop, end.events) for end in ends), strict=True)
     joined = [np.concatenate(parts)[order] for parts in columns]

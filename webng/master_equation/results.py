@@ -47,8 +47,7 @@ class ExactModel(Truncated, PhenotypeModel):
         return super().to_json() | self._truncation()
 
     def _titles(self) -> dict[str, str]:
-        titles = {f"timescales[{n}]": f"Timescale {each}" for n, each in enumerate(self.timescales)}
-        return titles | {f"phenotypes[{n}]": f"Probability of {each.name}" for n, each in enumerate(self.phenotypes)}
+        return self._answer_titles()
 
 
 @dataclass(frozen=True, repr=False, eq=False)

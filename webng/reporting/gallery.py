@@ -14,11 +14,14 @@ from typing import Any
 
 import numpy as np
 
+from webng.analysis.markov.model import MarkovModel
 from webng.analysis.measurement import measured
+from webng.analysis.passage.results import Passage
 from webng.analysis.tracing import Ancestry, ancestries, arrivals
 from webng.analysis.validation.comparisons import CHAPMAN_KOLMOGOROV, Validation
 from webng.errors import WebngError
 from webng.reporting import cells, kinetics, landscapes, networks, page
+from webng.reporting.elasticities import elasticities
 from webng.reporting.style import SIZE, WIDE
 from webng.reporting.subject import Subject
 from webng.store.reader import RunFile
@@ -166,6 +169,13 @@ def _kinetic_entries(subject: Subject) -> Iterator[Entry]:
     yield Entry(section, "convergence", partial(kinetics.convergence, subject), caption)
 
 
+def _sensitivity_entries(answer: MarkovModel | Passage) -> Iterator[Entry]:
+    for number, (key, title) in enumerate(answer._titles().items(), 1):
+        if own := [each for each in answer.sensitivities or () if each.of == key]:
+            caption = f"{title}: its largest elasticities, with 95% intervals."
+            yield Entry("Sensitivities", f"elasticities-{number}", partial(elasticities, own), caption)
+
+
 def _validation_entries(subject: Subject, validation: Validation) -> Iterator[Entry]:
     for index, check in enumerate(validation.checks):
         if not check.comparisons:
@@ -188,6 +198,8 @@ def _validation_entries(subject: Subject, validation: Validation) -> Iterator[En
 def entries(subject: Subject, choices: Choices) -> Iterator[Entry]:
     with RunFile(subject.path) as run:
         first, stop = measured(run)
+    if answer := subject.model or subject.passage:
+        yield from _sensitivity_entries(answer)
     if stop:
         yield from _landscape_entries(subject, choices, first < stop)
     if subject.model:

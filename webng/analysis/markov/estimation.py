@@ -12,6 +12,7 @@ import numpy as np
 from webng import chains
 from webng.analysis import diagnostics
 from webng.analysis.diagnostics import LONGER, Diagnostic
+from webng.analysis.elasticities import elasticities
 from webng.analysis.markov.binmatrix import BinMatrix
 from webng.analysis.markov.model import Landscape, MarkovModel
 from webng.analysis.markov.phenotypes import (
@@ -25,6 +26,7 @@ from webng.analysis.markov.phenotypes import (
 from webng.analysis.markov.relaxation import Relaxation
 from webng.analysis.markov.switches import Switches
 from webng.analysis.measurement import Measurement, measured
+from webng.analysis.sums import StateChain
 from webng.analysis.uncertainty import Estimate, half_width, jackknife, positive_estimate, probability_estimate
 from webng.arrays import Floats, Integers
 from webng.ensemble.bins.allocation import Basins
@@ -97,9 +99,16 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     agreement = diagnostics.agreement({f"timescale {mode + 1}": values for mode, values in enumerate(apart)})
     checks = [connected, *measurement.preparation(), measurement.length(), drift, agreement, lag, _widths(model)]
     checks += [_paths(model, rates)] if count > 2 else []
+
+    def answers(vector: Floats) -> Floats:
+        shares = _probabilities(measurement, bins.spread(sets.of_states), count, sums.chain(vector))
+        return np.append(estimator.timescales(sums.part(vector, estimator.sums)), shares)
+
+    fields, check = elasticities(measurement, list(model._answer_titles()), answers, blocks)
+    checks += check
     doubts = diagnostics.advice(checks)
     warnings = [*doubts, *_core_warning(rates[0], timescales), *measurement.warnings]
-    return replace(model, checks=checks, converged=not doubts, warnings=warnings)
+    return replace(model, checks=checks, converged=not doubts, warnings=warnings, **fields)
 
 
 def _ordered(sets: chains.Sets, bins: BinMatrix) -> tuple[chains.Sets, Floats]:
@@ -204,13 +213,17 @@ def _switching(measurement: Measurement, phenotypes: Integers, cores: list[Integ
     """
     chain, count = measurement.sums.chain(vector), len(cores)
     bins, weights = measurement.sums.bins[chain.connected], chain.weights[chain.connected]
-    probabilities = np.bincount(phenotypes[bins] + 1, weights, count + 1)[1:]
     own = [np.flatnonzero(np.isin(bins, core)) for core in cores]
     rates = np.zeros((count, count))
     if count > 1 and (present := [index for index, core in enumerate(own) if len(core)]):
         matrix = chain.among(chain.connected)
         rates[np.ix_(present, present)] = chains.core_rates(matrix, weights, [own[index] for index in present])[0]
-    return np.vstack([rates, probabilities / probabilities.sum() if probabilities.any() else probabilities])
+    return np.vstack([rates, _probabilities(measurement, phenotypes, count, chain)])
+
+
+def _probabilities(measurement: Measurement, phenotypes: Integers, count: int, chain: StateChain) -> Floats:
+    totals = np.bincount(phenotypes[measurement.sums.bins] + 1, chain.weights, count + 1)[1:]
+    return totals / totals.sum() if totals.any() else totals
 
 
 def _connected(measurement: Measurement, vector: Floats) -> Diagnostic:

@@ -18,6 +18,7 @@ from webng.analysis.markov.relaxation import Relaxation
 from webng.analysis.markov.switches import Switches
 from webng.analysis.measurement import Measurement, Series
 from webng.analysis.passage.results import Z, efficiency_line, status_line
+from webng.analysis.sensitivities import WithSensitivities
 from webng.analysis.uncertainty import jackknife, positive_estimates
 from webng.arrays import Floats, Integers
 from webng.errors import WebngError
@@ -40,7 +41,7 @@ class Landscape:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MarkovModel(PhenotypeModel):
+class MarkovModel(WithSensitivities, PhenotypeModel):
     """Timescales, phenotypes, switching times and paths, with 95% intervals."""
 
     converged: bool
@@ -137,11 +138,18 @@ class MarkovModel(PhenotypeModel):
         left_out = {"bins": bins.count - len(bins.bins), "weight": max(0.0, 1 - float(bins.sampled.sum()))}
         checks = [each.to_json() for each in self.checks]
         keys = "converged", "simulated_time", "tau", "gain", "efficiency"
-        return super().to_json() | {key: getattr(self, key) for key in keys} | {"left_out": left_out, "checks": checks}
+        answers = super().to_json() | self._sensitivity_json()
+        return answers | {key: getattr(self, key) for key in keys} | {"left_out": left_out, "checks": checks}
+
+    def _titles(self) -> dict[str, str]:
+        return self._answer_titles()
 
     def _status(self) -> list[str]:
+        return [*self._sensitivity_lines(self._titles()), status_line(self.converged), *self._notes()]
+
+    def _notes(self) -> list[str]:
         bins = self._landscape.bins
-        lines = [status_line(self.converged), efficiency_line(self.gain, self.efficiency)]
+        lines = [efficiency_line(self.gain, self.efficiency)]
         if missing := bins.count - len(bins.bins):
             weight = max(0.0, 1 - bins.sampled.sum())
             lines.append(f"Left out as not connected: {missing} of {bins.count} bins, with {weight:.2%} of the weight.")

@@ -218,6 +218,11 @@ class PhenotypeModel(Printed):
             "warnings": self.warnings,
         }
 
+    def _answer_titles(self) -> dict[str, str]:
+        """By its place in the JSON, what each answer that has elasticities is called."""
+        titles = {f"timescales[{n}]": f"Timescale {each.value:.4g}" for n, each in enumerate(self.timescales)}
+        return titles | {f"phenotypes[{n}]": f"Probability of {each.name}" for n, each in enumerate(self.phenotypes)}
+
     def _status(self) -> list[str]:
         return []
 

@@ -21,6 +21,7 @@ import numpy as np
 from webng import chains
 from webng.analysis import diagnostics
 from webng.analysis.diagnostics import LONGER, Diagnostic
+from webng.analysis.elasticities import elasticities
 from webng.analysis.measurement import Measurement, Series
 from webng.analysis.passage.results import RateResult
 from webng.analysis.sums import StateChain
@@ -70,7 +71,10 @@ def estimate_rates(run: RunFile) -> tuple[RateResult, Measurement]:
         checks.append(traps.check)
         estimates, notes = traps.estimates, traps.notes
     forward, backward = [*estimates, None][:2]
-    return RateResult.of(measurement, checks, notes, mfpt_forward=forward, mfpt_backward=backward), measurement
+    keys = [key if each else None for key, each in zip(("mfpt_forward", "mfpt_backward"), estimates, strict=False)]
+    fields, check = elasticities(measurement, keys, function, blocks)
+    fields |= {"mfpt_forward": forward, "mfpt_backward": backward}
+    return RateResult.of(measurement, checks + check, notes, **fields), measurement
 
 
 def _chain_to_arrival(chain: StateChain, passages: Floats, own: Floats) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from webng.analysis import diagnostics
+from webng.analysis.elasticities import elasticities
 from webng.analysis.measurement import Measurement, Series
 from webng.analysis.passage.results import CurvePoint, ReachResult
 from webng.analysis.uncertainty import WIDEST, Estimate
@@ -63,7 +64,9 @@ def estimate_reach(measurement: Measurement) -> ReachResult:
     if estimate is None:
         return ReachResult.of(measurement, checks, [], probability=None)
     checks += [diagnostics.agreement({name: samples.mean(axis=0)}), diagnostics.widths({name: estimate})]
-    return ReachResult.of(measurement, checks, [], probability=estimate, curve=_curve(measurement, estimate))
+    fields, check = elasticities(measurement, ["probability"], lambda curve: curve.sum(keepdims=True), None)
+    fields |= {"probability": estimate, "curve": _curve(measurement, estimate)}
+    return ReachResult.of(measurement, checks + check, [], **fields)
 
 
 def reach_history(measurement: Measurement) -> Series:

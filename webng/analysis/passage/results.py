@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from webng.analysis.diagnostics import Diagnostic, advice
 from webng.analysis.measurement import Measurement
+from webng.analysis.sensitivities import WithSensitivities
 from webng.analysis.uncertainty import Estimate
 
 Z = 1.96
@@ -48,7 +49,7 @@ class Printed:
 
 
 @dataclass(frozen=True, repr=False)
-class Passage(Printed):
+class Passage(WithSensitivities, Printed):
     """What the results about regions have in common."""
 
     path: Path
@@ -81,6 +82,9 @@ class Passage(Printed):
         """By JSON key, what each estimate is called, and the estimate."""
         raise NotImplementedError
 
+    def _titles(self) -> dict[str, str]:
+        return {key: title for key, (title, _) in self._answers().items()}
+
     def _conventional_time(self) -> float:
         """The time that conventional simulation needs to see each transition once."""
         raise NotImplementedError
@@ -108,6 +112,7 @@ class Passage(Printed):
 
     def to_json(self) -> dict[str, Any]:
         answers = {key: json_estimate(estimate) for key, (_, estimate) in self._answers().items()}
+        answers |= self._sensitivity_json()
         keys = "converged", "simulated_time", "watch_interval", "gain", "efficiency", "warnings"
         return (
             answers | {key: getattr(self, key) for key in keys} | {"checks": [each.to_json() for each in self.checks]}
@@ -115,7 +120,7 @@ class Passage(Printed):
 
     def __str__(self) -> str:
         lines = [f"{name}: {shown(estimate)}" for name, estimate in self._answers().values()]
-        lines.append(status_line(self.converged))
+        lines += [*self._sensitivity_lines(self._titles()), status_line(self.converged)]
         if self.gain is not None and self.efficiency is not None:
             lines.append(efficiency_line(self.gain, self.efficiency))
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])

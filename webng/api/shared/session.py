@@ -55,9 +55,10 @@ class Session:
         check_free(path, force)
         network, settings = start.network, self._settings
         warnings = self._announced(list(network.warnings))
-        plan = make_plan(network, start.question, settings, start.stored, self._executor.size if mpi.launched() else 1)
+        ranks = self._executor.size if mpi.launched() else 1
+        plan = make_plan(network, start.question, settings, start.stored, ranks, start.derivatives)
         announcements = choose_engine(network, "direct")[1] if plan.engine == "bng" != settings.engine else []
-        warnings += self._announced([*announcements, *plan_warnings(plan)])
+        warnings += self._announced([*announcements, *plan_warnings(plan, network)])
         draft = Draft()
         sampler = self._sampler(cast(Recorder, draft), network, plan)
         interval = plan.tau if plan.phenotypes else min(plan.tau, self._executor.worker.engines[0].watch_interval)

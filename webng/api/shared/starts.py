@@ -10,13 +10,16 @@ import numpy as np
 
 from webng.analysis.measurement import plan_of
 from webng.api.runs import markov_model
-from webng.api.shared.networks import is_run_file, network_of
+from webng.api.shared.networks import derivatives_of, is_run_file, network_of
 from webng.api.shared.request import Request
 from webng.arrays import Floats, States
+from webng.engines.direct import why_not
+from webng.engines.direct.scores import why_unscored
 from webng.ensemble.bins.bins import Bins
 from webng.ensemble.plan import Question
 from webng.ensemble.worker import Cores
 from webng.errors import InputError
+from webng.model.derivatives import Derivatives
 from webng.model.formulas.evaluate import depends_on_time, timed_events
 from webng.model.formulas.expression import Linear
 from webng.model.network import Network
@@ -34,6 +37,7 @@ class Start:
     stored: Mapping[str, Linear] = field(default_factory=dict)
     """The first of the coordinates that the run keeps."""
     cores: Cores | None = None
+    derivatives: Derivatives | None = None
 
     @classmethod
     def of(cls, given: Any, mode: str, request: Request) -> Start:
@@ -49,6 +53,14 @@ class Start:
             with RunFile(given) as run:
                 start._continue_from(run, request)
         start._check()
+        if request.settings.sensitivities or request.settings.wrt:
+            if reason := why_unscored(network) or why_not(network):
+                raise InputError(
+                    f"Sensitivities cannot be sampled for this model, since {reason}. Vary a parameter with "
+                    "`webng scan` instead."
+                )
+            from_initial = mode != "run" and question.source is None
+            start.derivatives = derivatives_of(given, request, network, request.settings.wrt, from_initial)
         return start
 
     def _continue_from(self, run: RunFile, request: Request) -> None:

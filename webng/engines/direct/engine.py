@@ -15,6 +15,7 @@ from webng.engines.codegen.spans import can_bound, reads_time
 from webng.engines.direct import limits
 from webng.engines.direct.batch import FRESH, KERNEL, PARAMETERS, PAUSED, UNFINISHED
 from webng.engines.direct.lanes import lanes_program, suits_lanes
+from webng.engines.direct.scores import Slopes, score_columns, scored_program
 from webng.engines.direct.sparse import sparse_program
 from webng.errors import InputError
 from webng.model.network import Network, Region
@@ -29,7 +30,10 @@ def why_not(network: Network) -> str | None:
 
 
 class DirectEngine:
-    """Exact simulation that tests regions after every event. `kernel` forces "lanes" or "sparse"."""
+    """Exact simulation that tests regions after every event. `kernel` forces "lanes" or "sparse".
+
+    With `slopes`, states have the further columns of `scores`.
+    """
 
     name = "direct"
     watch_interval = 0.0
@@ -40,6 +44,7 @@ class DirectEngine:
         regions: Sequence[Region] = (),
         boosts: Mapping[int, float] | None = None,
         kernel: str | None = None,
+        slopes: Slopes = (),
     ) -> None:
         boosts = dict(sorted((boosts or {}).items()))
         if not all(0 <= each < len(network.reactions) and 0 < boosts[each] < math.inf for each in boosts):
@@ -47,8 +52,10 @@ class DirectEngine:
         for region in regions:
             if reads_time(region.condition):
                 raise InputError(f"The region '{region.text}' uses time(). Write it in terms of counts alone.")
-        self.kernel = kernel or ("lanes" if suits_lanes(network) else "sparse")
-        program = {"lanes": lanes_program, "sparse": sparse_program}[self.kernel](network, regions, boosts)
+        self.kernel = kernel or ("lanes" if slopes or suits_lanes(network) else "sparse")
+        write = {"lanes": lanes_program, "sparse": sparse_program}[self.kernel]
+        program = scored_program(network, regions, boosts, slopes) if slopes else write(network, regions, boosts)
+        self._width = len(network.species) + score_columns(len(slopes))
         self.event_cost = program.event_cost
         self._network, self._regions, self._work = network, len(regions), program.work
         self._driving = limits.driving_species(network)
@@ -69,11 +76,11 @@ class DirectEngine:
             np.ascontiguousarray(watch, np.int64),
             clocks,
         )
-        if ends.shape != (size, len(self._network.species)) or any(each.shape != (size,) for each in given):
+        if ends.shape != (size, self._width) or any(each.shape != (size,) for each in given):
             raise ValueError("Each replica needs a count per species, and one key, duration, watch and start.")
         if size and not (given[1].min() >= 0 and given[2].max() < self._regions):
             raise ValueError("Durations must be zero or more, and each watched region one of the engine's.")
-        limits.check_counts(self._network, ends)
+        limits.check_counts(self._network, counts := ends[:, : len(self._network.species)])
 
         elapsed, stop, events = np.zeros(size), np.full(size, FRESH, np.int64), np.zeros(size, np.int64)
         generators, work = np.empty((size, WORDS), np.uint64), np.zeros(self._work)
@@ -84,5 +91,5 @@ class DirectEngine:
             limits.check_growth(self._network, self._driving, np.asarray(states)[rows], ends[rows], elapsed[rows])
             limits.check_events(events[rows], elapsed[rows])
         if status >= 0:
-            raise limits.fault(self._network, ends[status], clocks[status] + elapsed[status])
+            raise limits.fault(self._network, counts[status], clocks[status] + elapsed[status])
         return Outcome(ends, elapsed, stop, events)

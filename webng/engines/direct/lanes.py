@@ -35,10 +35,10 @@ def suits_lanes(network: Network) -> bool:
 
 
 def lanes_program(network: Network, regions: Sequence[Region], boosts: Mapping[int, float]) -> Program:
-    return Program(_Kernel(network, regions, boosts).write(), event_cost(network))
+    return Program(LanesKernel(network, regions, boosts).write(), event_cost(network))
 
 
-class _Group:
+class Group:
     """The vector of lanes that begins at lane `first`. Indexing it with a column reads or writes them all."""
 
     def __init__(self, first: Value) -> None:
@@ -51,23 +51,23 @@ class _Group:
         column.wide(WIDTH)[self.first] = value
 
 
-class _Kernel:
+class LanesKernel:
     def __init__(self, network: Network, regions: Sequence[Region], boosts: Mapping[int, float]) -> None:
         self.network, self.regions, self.boosts = network, regions, boosts
-        self.batch = Batch()
+        self.batch, self.width = Batch(), len(network.species)
         self.code = code = self.batch.code
-        self.counts = self._columns(FLOAT, len(network.species))
-        self.words = self._columns(INTEGER, WORDS)
+        self.counts = self.columns(FLOAT, len(network.species))
+        self.words = self.columns(INTEGER, WORDS)
         self.moves = moves_of(network, boosts)
         self.channels = [(each, 1.0) for move in self.moves for each in (move.forward, move.backward) if each]
         self.channels += [([network.reactions[index]], boost) for index, boost in boosts.items()]
-        self.sums = self._columns(FLOAT, 1 + len(self.channels))  # running sums, from 0
-        self.clock, self.duration, self.wait, self.exponent, self.uniform, self.target = self._columns(FLOAT, 6)
-        self.watch, self.row, self.verdict, self.first_round = self._columns(INTEGER, 4)
+        self.sums = self.columns(FLOAT, 1 + len(self.channels))  # running sums, from 0
+        self.clock, self.duration, self.wait, self.exponent, self.uniform, self.target = self.columns(FLOAT, 6)
+        self.watch, self.row, self.verdict, self.first_round = self.columns(INTEGER, 4)
         self.busy, self.stopped = code.variable(0), code.variable(0)  # one bit for each lane
         self.next_row, self.round = code.variable(0), code.variable(0)
 
-    def _columns(self, kind: object, count: int) -> list[Memory]:
+    def columns(self, kind: object, count: int) -> list[Memory]:
         """Arrays with an element for each lane."""
         table = self.code.array(kind, count * LANES)
         with self.code.count(0, count * LANES) as place:
@@ -94,37 +94,37 @@ class _Kernel:
         code.give(UNFINISHED)
         return str(self.batch.module)
 
-    def in_each_group(self, *stages: Callable[[_Group], None]) -> None:
+    def in_each_group(self, *stages: Callable[[Group], None]) -> None:
         """Run these stages on each vector of lanes, up to the last that is busy."""
         code = self.code
         first = code.variable(0)
         with code.loop() as loop:
             for stage in stages:
-                stage(_Group(first.value))
+                stage(Group(first.value))
             first.set(first.value + WIDTH)
             with code.when((self.busy.value >> first.value).equals(0)):
                 loop.leave()
 
-    def draw(self, lanes: _Group) -> None:
+    def draw(self, lanes: Group) -> None:
         """Two uniforms. The next stages turn the one in `wait` into an exponential."""
         generator = Generator([lanes[word] for word in self.words])
         lanes[self.wait], lanes[self.uniform] = generator.open_uniform(), generator.uniform()
         for column, word in zip(self.words, generator.words, strict=True):
             lanes[column] = word
 
-    def begin_wait(self, lanes: _Group) -> None:
+    def begin_wait(self, lanes: Group) -> None:
         lanes[self.exponent], lanes[self.wait] = begin_log(lanes[self.wait])
 
-    def finish_wait(self, lanes: _Group) -> None:
+    def finish_wait(self, lanes: Group) -> None:
         lanes[self.wait] = finish_log(lanes[self.exponent], lanes[self.wait])
 
-    def sum_propensities(self, lanes: _Group) -> None:
+    def sum_propensities(self, lanes: Group) -> None:
         state = State(self.code, [lanes[count] for count in self.counts])
         for column, total in zip(self.sums[1:], state.running_sums(self.channels), strict=True):
             lanes[column] = total
         lanes[self.verdict] = state.verdict(self.network, self.regions, lanes[self.watch], lanes[self.sums[-1]])
 
-    def draw_event(self, lanes: _Group) -> None:
+    def draw_event(self, lanes: Group) -> None:
         """Move the clock on, and set the point among the sums that picks the event: none if a lane stops."""
         total, going = lanes[self.sums[-1]], lanes[self.verdict].equals(0)
         later = lanes[self.clock] + going.choose(lanes[self.wait], 0.0) / going.choose(total, 1.0)
@@ -135,7 +135,7 @@ class _Kernel:
         self.stopped.set(self.stopped.value | ((~going).bits() << lanes.first) & self.busy.value)
         lanes[self.target] = going.choose(target, math.inf)
 
-    def apply_event(self, lanes: _Group) -> None:
+    def apply_event(self, lanes: Group) -> None:
         sums = (lanes[column] for column in self.sums[1:])
         for move, direction in zip(self.moves, directions(self.moves, sums, lanes[self.target]), strict=True):
             for species, step in move.change:
@@ -169,11 +169,15 @@ class _Kernel:
         """Write a lane's replica back. It had one event in each round up to `last_round`."""
         batch, row = self.batch, self.row[lane]
         for species, count in enumerate(self.counts):
-            batch.states[row * len(self.counts) + species] = count[lane].convert("fptosi", INTEGER)
+            batch.states[row * self.width + species] = count[lane].convert("fptosi", INTEGER)
         batch.stop[row], batch.elapsed[row] = reason, elapsed
         batch.events[row] += last_round - self.first_round[lane]
         self.duration[lane] = 0.0
         self.busy.set(self.busy.value ^ (self.code.value(1) << lane))
+
+    def load(self, lane: Value, row: Value) -> None:
+        for species, count in enumerate(self.counts):
+            count[lane] = self.batch.states[row * self.width + species].convert("sitofp", FLOAT)
 
     def refill(self, lane: Value) -> None:
         """Give a free lane the next replica that is waiting, if there is one."""
@@ -185,8 +189,7 @@ class _Kernel:
             self.next_row.set(row + 1)
             with code.when(~batch.is_waiting(row), rarely=True):
                 search.again()
-            for species, count in enumerate(self.counts):
-                count[lane] = batch.states[row * len(self.counts) + species].convert("sitofp", FLOAT)
+            self.load(lane, row)
             for column, word in zip(self.words, batch.generator(row), strict=True):
                 column[lane] = word
             self.clock[lane], self.duration[lane] = batch.elapsed[row], batch.durations[row]

@@ -14,6 +14,7 @@ from webng.engines.codegen.builder import TRUTH, Code, Value
 from webng.engines.codegen.formulas import Formulas
 from webng.engines.direct.batch import FAULTY
 from webng.engines.direct.reactions import factors, is_idle, overdrawn, plain_rate
+from webng.model.formulas.expression import Constant, Expression
 from webng.model.network import Network, Reaction, Region
 
 RUN = 4
@@ -58,6 +59,14 @@ class State:
         value = product.equals(0).choose(0.0, self._formulas.value(reaction.rate))
         self._negative_rates.append(value < 0)
         return product, value * boost
+
+    def propensity(self, reaction: Reaction) -> Value:
+        return operator.mul(*self._propensity(reaction, 1.0))
+
+    def times(self, propensity: Value, factor: Expression) -> Value:
+        """The factor need not be a number where the propensity is 0."""
+        product = propensity * self._formulas.value(factor)
+        return product if isinstance(factor, Constant) else propensity.equals(0).choose(0.0, product)
 
     def running_sums(self, channels: Sequence[tuple[Sequence[Reaction], float]]) -> Iterator[Value]:
         """The sum of the propensities up to each channel, which is given as its reactions and their boost.

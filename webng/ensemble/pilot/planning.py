@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -21,8 +21,9 @@ from webng.ensemble.pilot.trajectories import Trial
 from webng.ensemble.plan import ENSEMBLES, Hint, Plan, Projection, Question
 from webng.ensemble.settings import Settings
 from webng.errors import InputError
+from webng.model.derivatives import Derivatives
 from webng.model.formulas.evaluate import depends_on_time, propensities, stoichiometry
-from webng.model.formulas.expression import Linear
+from webng.model.formulas.expression import Linear, to_plain
 from webng.model.network import Network, Region
 from webng.model.regions.region import contains, parse_coordinate, parse_region
 
@@ -35,7 +36,12 @@ WORTH_LEAPING = 30_000.0
 
 
 def make_plan(
-    network: Network, question: Question, settings: Settings, stored: Mapping[str, Linear], ranks: int = 1
+    network: Network,
+    question: Question,
+    settings: Settings,
+    stored: Mapping[str, Linear],
+    ranks: int = 1,
+    derivatives: Derivatives | None = None,
 ) -> Plan:
     """`stored` are the first of the coordinates to keep."""
     regions = [parse_region(text, network) for text in question.conditions]
@@ -50,7 +56,8 @@ def make_plan(
     if question.by is None:
         survey = Survey.of(network, relevant, rng, seeks_switches=not regions)
     span = question.by or 4 * survey.relaxation
-    engine, event_cost, trial = _tried(network, settings.engine, regions, span, question.source is None, rng)
+    wanted = "direct" if derivatives else settings.engine
+    engine, event_cost, trial = _tried(network, wanted, regions, span, question.source is None, rng)
     if question.by is not None:
         passed = trial.states[np.linspace(1, len(trial.states) - 1, 4).astype(int)].mean(axis=1)
         survey = Survey.of(network, relevant, rng, False, passed, question.by)
@@ -107,6 +114,12 @@ def make_plan(
             if settings.tau
             else plan.with_tau(min(tau, question.by / 32))
         )
+    if derivatives:
+        slopes = {
+            name: [(reaction, to_plain(slope)) for reaction, slope in each.items()]
+            for name, each in derivatives.elasticities.items()
+        }
+        plan = replace(plan, slopes=slopes, not_covered=[astuple(each) for each in derivatives.not_covered])
     plan = sizing.first_sizes(plan)
     if settings.forks and engine != "bng":
         plan = replace(plan, forks=True, boosts=fork_factors(network, survey.parts, plan.tau, (question.by or 0) / 2))
@@ -145,11 +158,18 @@ def _hints(network: Network, survey: Survey, absorbing: list[Region]) -> list[Hi
     return [hint for hint, state in found if not any(contains(each, np.rint(state[None]))[0] for each in absorbing)]
 
 
-def plan_warnings(plan: Plan) -> list[str]:
-    """A sentence if the user's tau defeats splitting. Forks do not depend on tau."""
-    if plan.mode != "rate" or plan.boosts or plan.tau <= 2 * plan.relaxation:
-        return []
-    return [
-        f"tau is {plan.tau / plan.relaxation:.2g} relaxation times, so replicas slide back before they are split. "
-        "The answer is unbiased, but may come no faster than by conventional simulation. Leave out --tau."
-    ]
+def plan_warnings(plan: Plan, network: Network) -> list[str]:
+    """A sentence for each of the user's choices that makes the run slow. Forks do not depend on tau."""
+    warnings = []
+    if plan.mode == "rate" and not plan.boosts and plan.tau > 2 * plan.relaxation:
+        warnings.append(
+            f"tau is {plan.tau / plan.relaxation:.2g} relaxation times, so replicas slide back before they are split. "
+            "The answer is unbiased, but may come no faster than by conventional simulation. Leave out --tau."
+        )
+    cost = plan.event_cost * plan.segment_events * plan.relaxation / plan.tau
+    if plan.slopes is not None and cost > WORTH_LEAPING and choose_engine(network)[0] == "leap":
+        warnings.append(
+            "Sensitivities need every event, so this run cannot leap, and may be far slower than one without them. "
+            "`webng scan` can leap."
+        )
+    return warnings

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -36,3 +37,24 @@ class Call:
 
 
 Expression = Constant | Linear | Time | Call
+
+
+def to_plain(expression: Expression) -> Any:
+    """As data that JSON can hold."""
+    match expression:
+        case Constant(value):
+            return value
+        case Linear(terms):
+            return {"terms": [list(term) for term in terms]}
+        case Call(name, arguments):
+            return [name, *map(to_plain, arguments)]
+    return "time"
+
+
+def from_plain(data: Any) -> Expression:
+    match data:
+        case {"terms": terms}:
+            return Linear(tuple((species, coefficient) for species, coefficient in terms))
+        case [name, *arguments]:
+            return Call(name, tuple(map(from_plain, arguments)))
+    return Time() if data == "time" else Constant(data)

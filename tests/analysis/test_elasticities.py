@@ -1,0 +1,95 @@
+"""Sampled elasticities against those of the master equation."""
+
+import json
+
+import pytest
+from click.testing import CliRunner
+
+import webng
+from webng import cli
+
+SWITCH = """
+begin parameters
+  off 1e-4
+  on 3e-4
+  made 12
+  half 4
+  start 8
+end parameters
+begin seed species
+  On() 1
+  Off() 0
+  X() start
+end seed species
+begin observables
+  Molecules x X()
+  Molecules inactive Off()
+end observables
+begin functions
+  failing() = off*(1 + half/(half + x))
+end functions
+begin reaction rules
+  On() -> Off() failing()
+  Off() -> On() on
+  On() -> On() + X() made
+  X() -> 0 1
+end reaction rules
+"""
+QUESTIONS = {
+    "run": ({}, 600),
+    "rate": ({"source": "x>=10 and inactive==0", "target": "x==0 and inactive==1"}, 1500),
+    "reach": ({"target": "x>=30", "by": 3}, 1500),
+}
+QUIET = {"seed": 1, "threads": 1, "progress": False, "report": False}
+
+
+@pytest.fixture
+def model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "switch.bngl").write_text(SWITCH)
+    return "switch.bngl"
+
+
+@pytest.mark.parametrize("command", QUESTIONS)
+def test_elasticities_match_the_master_equation(model, command):
+    question, iterations = QUESTIONS[command]
+    solved = webng.exact(model, caps={"x": 50}, sensitivities=True, **question)
+    exact = {(each.of, each.parameter): each.elasticity.value for each in solved.sensitivities}
+    result = getattr(webng, command)(model, sensitivities=True, iterations=iterations, **question, **QUIET)
+    assert {(each.of, each.parameter) for each in result.sensitivities} == set(exact)
+    assert [each.parameter for each in result.not_covered] == ["start"]
+    assert result.converged and "sensitivities" in [each.name for each in result.checks]
+    for each in result.sensitivities:
+        truth, error = exact[each.of, each.parameter], (each.elasticity.high - each.elasticity.low) / 2 / 2.365
+        assert abs(each.elasticity.value - truth) <= min(4 * error + 0.002, 0.15 * max(1, abs(truth))), each
+
+
+def test_threads_and_a_resume_change_nothing_and_the_page_draws_them(model, tmp_path):
+    given = QUESTIONS["rate"][0] | {"wrt": "off,half", "replicas": 16}
+    whole = webng.rate(model, iterations=500, output="whole.h5", **given, **QUIET)
+    webng.rate(model, iterations=333, output="parts.h5", **given, **QUIET | {"threads": 2})
+    parts = webng.resume("parts.h5", iterations=167, progress=False)
+    assert {each.parameter for each in whole.sensitivities} == {"off", "half"}
+    assert parts.sensitivities == whole.sensitivities == webng.open_run("whole.h5").result().sensitivities
+    assert "its largest elasticities" in (page := (tmp_path / "parts.html").read_text())
+    assert "could not be drawn" not in page and "--wrt off,half" in page
+
+
+def test_a_run_too_short_for_its_elasticities_has_not_converged(model):
+    words = ["rate", model, "--to", "inactive==1", "--sensitivities", "--iterations", "5", "--seed", "1"]
+    answer = json.loads(CliRunner().invoke(cli.webng, [*words, "--json", "--quiet", "--no-report"]).stdout)
+    assert {"name": "sensitivities", "verdict": "failed"} in answer["checks"] and not answer["converged"]
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"wrt": "mad"}, "no parameter mad"),
+        ({"sensitivities": True, "engine": "leap"}, "need the direct engine"),
+        ({"sensitivities": True, "events": [{"at": 1, "set": {"made": 3}}]}, "it has events"),
+    ],
+)
+def test_what_cannot_be_scored_is_refused_before_any_work(model, tmp_path, given, message):
+    with pytest.raises(webng.InputError, match=message):
+        webng.reach(model, target="x>=30", by=3, **given, **QUIET)
+    assert not list(tmp_path.glob("*.h5"))
