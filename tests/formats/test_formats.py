@@ -12,7 +12,7 @@ FILES = {
     "rate-1.h5": (2615, lambda result: result.mfpt_forward, 9861),
     "reach-1.h5": (2582, lambda result: result.probability, 2.047e-4),
     "run-2.h5": (2917, lambda result: result.timescales[0], 2425),
-    "rate-2.h5": (6420, lambda result: result.mfpt_forward, 1.076e+04),
+    "rate-2.h5": (6420, lambda result: result.mfpt_forward, 1.076e04),
     "reach-2.h5": (2350, lambda result: result.probability, 0.0001924),
 }
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from webng.arrays import Booleans, Floats, Integers, States
 from webng.engines.base import UNWATCHED, Engine, Outcome
 from webng.engines.choose import make_engine
 from webng.engines.direct import DirectEngine
+from webng.engines.events import by_the_clock, eventful_steps
 from webng.ensemble.bins.assign import scratch_for
 from webng.ensemble.bins.bins import Bins
 from webng.ensemble.iteration import kernel
@@ -36,8 +37,9 @@ from webng.parallel.executor import Executor
 
 LOOKS_PER_SEGMENT = 10
 """How often an engine that cannot test regions after every event looks at them."""
-SCORED = 2
-"""The natural and the boosted engine are followed by their like with scores, which only measuring needs."""
+SECOND = 2
+"""The natural and the boosted engine may be followed by a second pair: with scores, which only measuring needs; or
+without events, for the segments in which the clock sets off none."""
 _ASK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
 
 
@@ -112,6 +114,8 @@ class Worker:
     def use_plan(self, plan: Plan) -> None:
         self._plan, self._mode = plan, mode_of(plan)
         self._project = plan.projection(len(self._initial))
+        timed = self._mode.sweep and by_the_clock(self.network)
+        self._eventful = eventful_steps(self.network, plan.tau, self._mode.sweep) if timed else None
         if self._boosts == (boosts := dict(plan.boosts)):
             return
         self._boosts, count, forked = boosts, len(self.network.reactions), sorted(boosts)
@@ -119,9 +123,12 @@ class Worker:
             self.engines[BOOSTED] = make_engine(self.network, plan.engine, self._regions, boosts)
         if plan.slopes:
             slopes = [{reaction: from_plain(slope) for reaction, slope in each} for each in plan.slopes.values()]
-            self.engines[SCORED:] = [
+            self.engines[SECOND:] = [
                 DirectEngine(self.network, self._regions, each, slopes=slopes) for each in (None, boosts)
             ]
+        if timed:
+            quiet = replace(self.network, events=())
+            self.engines[SECOND:] = [DirectEngine(quiet, self._regions, each) for each in (None, boosts)]
         self._native = np.array([getattr(each, "native", (0,) * 4) for each in self.engines], np.int64)
         factors, boosted = np.ones(count if boosts else 0), np.zeros(count, np.int64)
         factors[forked], boosted[forked] = [boosts[each] for each in forked], range(len(forked))
@@ -150,8 +157,8 @@ class Worker:
         rules, count = self._rules(task), len(task.pool.weights)
         species, kept = len(self._initial), len(self._plan.coordinates)
         scores = len(self._plan.slopes or ()) * (task.running is not None)
-        rules, engine = (with_scores(rules, kept, scores), SCORED) if scores else (rules, 0)
-        native = self._native[engine : engine + 2] if executor is None else np.zeros((2, 4), np.int64)
+        rules = with_scores(rules, kept, scores) if scores else rules
+        native = self._native if executor is None else np.zeros_like(self._native)
         segments = task.iterations * max(count, int(rules.quota))
         work = self._work(rules, max(count, rules.most), native, segments, kept + scores)
         work.pool.states[:count, species:] = 0
@@ -160,10 +167,11 @@ class Worker:
             array[:count] = given
         work.pool.parents[:count] = np.where(task.pool.parents == NO_PARENT, NO_PARENT, np.arange(count))
         advance = partial(shared_advance, executor) if executor else lambda *given: self.advance(given)
-        python = _Python(work, advance, self._bins, self._cores, self._mode.left, engine)
+        python = _Python(work, advance, self._bins, self._cores, self._mode.left)
         totals, done, step, parts = np.zeros((task.iterations, 4)), 0, task.step, []
         while done < task.iterations:
-            more, count, step = python.run(count, task.iteration + done, step, task.key, totals[done:])
+            engine, most = (SECOND, task.iterations) if scores else self._next_engine(step, task.iterations)
+            more, count, step = python.run(engine, count, task.iteration + done, step, task.key, totals[done:][:most])
             used = int(totals[done : (done := done + more), kernel.SEGMENTS].sum())
             parts.append([column[:used] for column in python.work.rows])
             room = (task.iterations - done) * count * 5 // 4 + rules.most
@@ -175,6 +183,13 @@ class Worker:
         first = rows.parent[: sizes[0]]
         first[:] = np.where(first == NO_PARENT, NO_PARENT, task.pool.parents[first])
         return Stretch(Pool._make(each[:count] for each in narrow), rows, totals, step, running, python.breaches)
+
+    def _next_engine(self, step: int, wanted: int) -> tuple[int, int]:
+        """Which pair of engines this step takes, and for how many iterations that holds."""
+        if self._eventful is None:
+            return 0, wanted
+        ahead = self._eventful[step if step < len(self._eventful) else 0 :]
+        return 0 if ahead[0] else SECOND, int(np.append(ahead != ahead[0], True).argmax())
 
     def _tallied(self, running: Running, rows: Rows, sizes: Integers, scores: Floats) -> Running:
         if not scores.shape[1]:
@@ -234,13 +249,14 @@ class _Python:
     bins: Bins
     cores: Cores | None
     left: Callable[[int], float]
-    engine: int
+    engine: int = 0
     breaches: int = 0
     error: BaseException | None = None
 
-    def run(self, *arguments: Any) -> tuple[int, int, int]:
-        answer = _ASK(self._answer)
-        batch = self.work.batch._replace(python=ctypes.cast(answer, ctypes.c_void_p).value or 0)
+    def run(self, engine: int, *arguments: Any) -> tuple[int, int, int]:
+        """With this engine as the natural one, and the next as the boosted."""
+        self.engine, answer, native = engine, _ASK(self._answer), self.work.batch.native[engine:]
+        batch = self.work.batch._replace(native=native, python=ctypes.cast(answer, ctypes.c_void_p).value or 0)
         result = kernel.run(self.work._replace(batch=batch), *arguments)
         if self.error is not None:
             raise self.error

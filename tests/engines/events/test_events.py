@@ -10,6 +10,7 @@ import webng
 from webng import InputError
 from webng.engines.base import ARRIVED, TIME_UP, UNWATCHED
 from webng.engines.choose import make_engine
+from webng.engines.events import by_the_clock, eventful_steps
 from webng.model.events.rules import read_rules
 from webng.model.formulas.evaluate import depends_on_time, evaluate
 from webng.model.load import load_model
@@ -137,12 +138,17 @@ def test_reach_with_a_pulse_agrees_with_the_exact_chance(write_sbml, tmp_path, e
     settings.write_text("[[events]]\nat = 0.2\nset = { k = 9 }\n[[events]]\nat = 0.7\nset.k = 2\n")
     path, output = write_sbml("=> X; k; X => ; X; X = 2; k = 2"), tmp_path / "pulse.h5"
     quiet = {"report": False, "progress": False, "threads": 1}
-    sizes = {"tau": 0.01, "replicas": 256, "edges": {"X": [x + 0.5 for x in range(20)]}, "iterations": 1500}
-    result = webng.reach(path, target="X >= 21", by=1, config=settings, output=output, seed=1, **sizes, **quiet)
-    print(exact, result.probability)
-    assert errors_off(result.probability, exact) < 4
+    result = webng.reach(path, target="X >= 21", by=1, config=settings, output=output, seed=1, **quiet)
+    assert result.converged and errors_off(result.probability, exact) < 4
     assert result.probability.high < 2 * exact
     assert webng.info(output).events == ["event 1", "event 2"]
+
+
+def test_only_the_segments_at_a_timed_event_need_the_engine_for_events(write_sbml):
+    network = load_model(write_sbml("=> X; k; X = 2; k = 2; at time >= 0.3: k = 9; at time > 0.75: X = X - 5"))
+    assert by_the_clock(network)
+    assert np.flatnonzero(eventful_steps(network, 0.1, 12)).tolist() == [0, 2, 3, 7, 8]
+    assert not by_the_clock(load_model(write_sbml("=> X; 2; X = 2; at time >= X: X = 0")))
 
 
 def test_rate_with_an_event_of_the_state(write_sbml, tmp_path, errors_off):

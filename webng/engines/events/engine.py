@@ -7,6 +7,7 @@ whether a reaction or the clock makes it, and waiting times have no memory, so t
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from webng.engines.direct import DirectEngine
 from webng.engines.events import kernel
 from webng.engines.events.triggers import Triggers
 from webng.errors import InputError
+from webng.model.formulas.evaluate import species_read
 from webng.model.network import Network, Region
 
 DIGITS = 12
@@ -32,6 +34,20 @@ def on_clock(times: Floats) -> Floats:
     usual = (times > 1e-200) & (times < LATEST)
     scale = 10.0 ** (DIGITS - 1 - np.floor(np.log10(np.where(usual, times, 1.0))))
     return np.where(usual, np.rint(np.minimum(times, LATEST) * usual * scale) / scale, np.minimum(times, LATEST))
+
+
+def by_the_clock(network: Network) -> bool:
+    """Whether there are events, and all happen at times that no count affects."""
+    return bool(network.events) and not any(species_read(event.trigger) for event in network.events)
+
+
+def eventful_steps(network: Network, tau: float, steps: int) -> Booleans:
+    """Of a network that is `by_the_clock`, the segments that a change of a trigger falls in, or next to."""
+    idle = EventEngine(replace(network, events=tuple(replace(each, assignments=()) for each in network.events)))
+    edges = on_clock(tau * np.arange(steps + 1))
+    rows = np.zeros((steps, idle._width), np.int64), np.zeros(steps, np.uint64), np.full(steps, UNWATCHED)
+    changes = np.isfinite(idle._settle(*rows, edges[:-1], edges[1:])[1])
+    return np.append(True, changes[:-1]) | changes
 
 
 class EventEngine:

@@ -10,6 +10,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from webng.engines.choose import choose_engine, make_engine
+from webng.engines.events import by_the_clock
 from webng.ensemble import keys
 from webng.ensemble.bins.space import signed_root
 from webng.ensemble.control import sizing
@@ -29,8 +30,8 @@ from webng.model.regions.region import contains, parse_coordinate, parse_region
 
 FIRST_STEPS = 8, 24
 """Segments to a relaxation time, until learning knows better: for a Markov model, and on the way to a region."""
-SEGMENT_COST, PROCESS_COST = 120.0, 1e7
-"""Nominal nanoseconds of bookkeeping for a segment, and of starting BioNetGen's simulator for one."""
+SEGMENT_COST, TRIGGER_COST, PROCESS_COST = 120.0, 1500.0, 1e7
+"""Nominal nanoseconds for a segment: of bookkeeping, of watching triggers, and of starting BioNetGen's simulator."""
 WORTH_LEAPING = 30_000.0
 """Leaps have a cost for each segment, so they are tried only if a relaxation time costs this many nanoseconds."""
 
@@ -72,6 +73,7 @@ def make_plan(
     roots = signed_root(project.exactly(trial.states[-1]))
     tau = settings.tau or float(f"{survey.pace / FIRST_STEPS[bool(regions)]:.2g}")
     own_bins = any(own is not None for own in (settings.edges, settings.centres, settings.bin_function))
+    watches_triggers = bool(network.events) and not by_the_clock(network)
     sized = settings.bins or settings.replicas
     plan = Plan(
         **vars(question),
@@ -95,7 +97,7 @@ def make_plan(
         event_cost=event_cost,
         segment_cost=PROCESS_COST
         if engine == "bng"
-        else SEGMENT_COST + 3 * len(network.species) + 4 * len(coords) ** 2,
+        else SEGMENT_COST + TRIGGER_COST * watches_triggers + 3 * len(network.species) + 4 * len(coords) ** 2,
         segment_events=tau * trial.event_rate,
         pilot_time=trial.simulated_time,
         clocked=depends_on_time(network),
