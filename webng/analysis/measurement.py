@@ -133,8 +133,8 @@ class Measurement:
         checks.append(Diagnostic.of("exploration", not self.position.exploration.cut_off, text))
         if self.position.settled is not None and self.position.phase == MEASURE:
             text = (
-                "Learning was cut off while the rates still changed from round to round, so the bins may miss the "
-                "main route. Run again with more --max-time or --replicas."
+                "Learning was cut off before the bins and the rates had settled, so the bins may miss the main "
+                "route. Run again with more --max-time or --replicas."
             )
             checks.append(Diagnostic.of("learning", self.position.settled, text))
         return checks

@@ -183,7 +183,7 @@ class Schedule:
         noise = math.sqrt(design.variance / max(at.segments, 1))
         pairs = zip(design.log_rates, at.log_rates, strict=False)
         settled = len(at.log_rates) == len(design.log_rates) and all(abs(a - b) < SETTLED + 4 * noise for a, b in pairs)
-        at.log_rates = list(design.log_rates)
+        settled, at.log_rates = settled and design.safe, list(design.log_rates)
         at.settled = settled if plan.explore is None and self._learns_bins() else None
         if plan.learn:
             sampler.use_bins(sizing.with_costs(sampler, design).bins)

@@ -33,6 +33,8 @@ class Outlook:
     """By stage, the share of the time that is left."""
     weights: Floats
     """The chance of being there and not having arrived."""
+    chances: Floats
+    """Of arriving in time."""
     progress: Floats
     """Last, the logarithms of the two chances."""
     spreads: Floats
@@ -73,9 +75,8 @@ class Outlook:
         some = slice(None, None, 4)
         ratios = [spread(model.counts, unforked, each[:, 1]) for each in after[some]] / (chances[some, :, 1] + 1e-300)
         progress = np.log(chances + HOPELESS * np.array([1, min(1, soon / steps)])) / np.sqrt(2)
-        return cls(
-            1 - kept / horizon, weights, progress, spreads, answer, step_profile((weights * spreads)[some], ratios)
-        )
+        profile = step_profile((weights * spreads)[some], ratios)
+        return cls(1 - kept / horizon, weights, chances[:, :, 0], progress, spreads, answer, profile)
 
 
 def _by_slab(model: Microstates, steps: int) -> list[sparse.csr_array]:

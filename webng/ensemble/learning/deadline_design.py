@@ -21,6 +21,8 @@ from webng.ensemble.learning.transitions import drawn
 
 MICROSTATES = 2500
 """A deadline needs no elimination, but many microstates, since coarse ones blur the time that a drift takes."""
+SMOTHERED, MOST_FITS = 1.0, 4
+"""Bins are fitted again while merging in them adds this much relative variance for each replica."""
 
 
 class DeadlineDesigner(Designer):
@@ -32,11 +34,11 @@ class DeadlineDesigner(Designer):
         outlook = Outlook.of(model, self.mode.sweep, self.mode.relaxation, timed and self.plan.clocked)
         if outlook is None:
             return None
-        bins = _allocated(self._bins(model, outlook), model.middles, outlook)
+        harm, bins, assigned = self._safe_bins(model, outlook)
+        bins = _allocated(bins, assigned, outlook)
         variance = float(self.mode.sweep * outlook.noise.sum(axis=1).mean()) ** 2
-        design = Design(
-            bins, log_rates=(math.log(outlook.answer),), variance=variance, step_profile=outlook.step_profile
-        )
+        design = Design(bins, log_rates=(math.log(outlook.answer),), variance=variance, safe=harm < 10 * SMOTHERED)
+        design = replace(design, step_profile=outlook.step_profile)
         if not self.plan.forks:
             return design
         stages, states = self._drawn(outlook.noise, 400)
@@ -48,8 +50,26 @@ class DeadlineDesigner(Designer):
         """Stages and microstates, in any order."""
         return np.divmod(self.rng.permutation(drawn(chances.ravel(), count, self.rng)), chances.shape[1])
 
-    def _bins(self, model: Microstates, outlook: Outlook) -> Bins:
-        stages, states = self._drawn(outlook.noise**0.3 * (model.visits > 0), CANDIDATES * MOST_BINS)
+    def _safe_bins(self, model: Microstates, outlook: Outlook) -> tuple[float, Bins, Integers]:
+        """The harm that merging does, the bins, and the bin of each stage and microstate.
+
+        Bins are fitted where the noise is, so elsewhere they may put heavy, hopeless replicas with promising ones.
+        Such places join the examples, and the bins are fitted again.
+        """
+        examples = np.array(self._drawn(outlook.noise**0.3 * (model.visits > 0), CANDIDATES * MOST_BINS))
+        tried, labels = [], np.zeros(len(model.middles), np.int16)
+        for _ in range(MOST_FITS):
+            bins = self._bins(model, outlook, *examples)
+            found = np.array([bins.assign(model.middles, labels, left) for left in outlook.left])
+            harm = _smothering(found, outlook) * (model.visits > 0)
+            tried.append((float(harm.sum(axis=1).max()), bins, found))
+            if tried[-1][0] < SMOTHERED:
+                break
+            more = self._drawn(np.log1p(harm), examples.shape[1] // 6)
+            examples = self.rng.permutation(np.hstack([examples, more]), axis=1)
+        return min(tried, key=lambda each: each[0])
+
+    def _bins(self, model: Microstates, outlook: Outlook, stages: Integers, states: Integers) -> Bins:
         stored, left = model.middles[states], outlook.left[stages]
         space = replace(Space.spanning(self.plan, stored), timed=True)
         inputs = np.column_stack([space.plain(stored), np.sqrt(left)])
@@ -60,11 +80,23 @@ class DeadlineDesigner(Designer):
         return with_sink(voronoi_bins(space, [points[: CANDIDATES * count]], [stored[: CANDIDATES * count]], [count]))
 
 
-def _allocated(bins: Bins, middles: Floats, outlook: Outlook) -> Bins:
+def _smothering(found: Integers, outlook: Outlook) -> Floats:
+    """By stage and microstate, the relative variance that its weight adds if one replica is drawn from its bin.
+
+    It counts only beside far better chances. Those replicas are then nearly always merged away, and no interval
+    shows the rare run in which one survives with a vast weight.
+    """
+    harm = np.zeros(found.shape)
+    for own, bins, weights, chances in zip(harm, found, outlook.weights, outlook.chances, strict=True):
+        flux, squares = (np.bincount(bins, each)[bins] for each in (weights * chances, weights * chances * chances))
+        own += weights * squares * (100 * chances * flux < squares)
+    return harm
+
+
+def _allocated(bins: Bins, assigned: Integers, outlook: Outlook) -> Bins:
     """A bin that no microstate is in at some stage has its mean importance over the others."""
     noise, weights = np.zeros((2, len(outlook.left), len(bins)))
-    for stage, left in enumerate(outlook.left):
-        found = bins.assign(middles, np.zeros(len(middles), np.int16), left)
+    for stage, found in enumerate(assigned):
         noise[stage] = np.bincount(found, outlook.noise[stage], len(bins))
         weights[stage] = np.bincount(found, outlook.weights[stage], len(bins))
     sizes = np.clip(noise.sum(axis=1) * len(noise) / max(noise.sum(), 1e-300), 0.5, 4)

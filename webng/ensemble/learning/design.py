@@ -37,6 +37,8 @@ class Design:
     """Whether the transitions joined up, in every label."""
     linked: bool = True
     """Whether each basin was seen to reach each other one."""
+    safe: bool = True
+    """Whether the bins keep heavy, hopeless replicas apart from promising ones."""
     variance: float = 0.0
     """The relative variance of the answers, times the number of segments."""
     step_profile: Floats | None = None
