@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import poisson
 
 import webng
+from webng.analysis.passage.reach import mean_probability
 
 QUIET = {"report": False, "progress": False, "seed": 1, "threads": 1}
 
@@ -64,3 +65,9 @@ def test_a_share_far_below_rounding_is_found_through_a_fork(sample, models, erro
     result = sample("reach", models / "tiny_share.bngl", target="on>=1", by=1, iterations=300)
     assert result.converged
     assert errors_off(result.probability, 1e-24) < 4
+
+
+def test_intervals_of_skewed_samples_seldom_fall_short():
+    """Student's interval lies wholly below this mean in about one try of six."""
+    draws = 1e-9 * np.random.default_rng(1).lognormal(-(1.5**2) / 2, 1.5, (1000, 64))
+    assert np.mean([mean_probability(samples).high < 1e-9 for samples in draws]) < 0.08

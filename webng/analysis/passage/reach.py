@@ -24,6 +24,7 @@ def mean_probability(samples: Floats) -> Estimate | None:
     """The mean of independent unbiased estimates, with Student's interval on the scale of log odds.
 
     The degrees of freedom are those of the sample variance, 2(Σd²)²/Σd⁴, which heavy tails bring down.
+    The upper arm also allows for their skew, since a mean that has missed its rare large samples is too low.
     """
     mean = min(1.0, float(samples.mean()))
     if not mean:
@@ -31,13 +32,20 @@ def mean_probability(samples: Floats) -> Estimate | None:
     squares = (samples / mean - 1) ** 2
     if len(samples) > 1 and squares.max() < 1e-24:
         return Estimate.exact(mean)
-    half = WIDEST
+    down = up = WIDEST
     if len(samples) > 1 and mean < 1:
         freedom = min(len(samples) - 1, 2 * squares.sum() ** 2 / (squares**2).sum())
         error = math.sqrt(squares.sum() / len(samples) / (len(samples) - 1)) / (1 - mean)
-        half = min(WIDEST, float(stdtrit(freedom, 0.975)) * error)
-    low, high = (mean / (mean + (1 - mean) * math.exp(sign * half)) for sign in (1, -1))
+        down = min(WIDEST, float(stdtrit(freedom, 0.975)) * error)
+        up = min(WIDEST, max(down, _skewed_arm(samples / mean - 1) * error))
+    low, high = (mean / (mean + (1 - mean) * math.exp(arm)) for arm in (down, -up))
     return Estimate(mean, low, high)
+
+
+def _skewed_arm(deviations: Floats) -> float:
+    """The upper arm in standard errors, by Hall's cubic transformation of Student's statistic."""
+    bend = max(1e-6, float((deviations**3).sum() / (deviations**2).sum() ** 1.5) / 3)
+    return float(1 - np.cbrt(1 - 3 * bend * (stdtrit(len(deviations) - 1, 0.975) + bend / 2))) / bend
 
 
 def _samples(measurement: Measurement) -> Floats:
