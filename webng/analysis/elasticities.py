@@ -11,7 +11,7 @@ from webng.analysis.diagnostics import LONGER, Diagnostic
 from webng.analysis.measurement import Measurement
 from webng.analysis.sensitivities import Sensitivity
 from webng.analysis.sums import Sums
-from webng.analysis.uncertainty import Estimate, half_width, jackknife
+from webng.analysis.uncertainty import Estimate, beyond_noise, half_width, jackknife
 from webng.arrays import Floats
 from webng.model.derivatives import NotCovered
 
@@ -43,7 +43,8 @@ def elasticities(
         if name is None or values is None:
             continue
         own, sooner = values[:, answer, :count], values[:, answer, -count:]
-        arms = [half_width(each[1:]) + _forgotten(each - other) for each, other in zip(own.T, sooner.T, strict=True)]
+        # What doubling the memory changed is a bound on what more would.
+        arms = [half_width(each[1:]) + beyond_noise(each - other) for each, other in zip(own.T, sooner.T, strict=True)]
         resolved &= bool(np.isfinite(own).all() and max(arms) <= LONGEST_ARM * max(1, np.abs(own[0]).max()))
         found += [
             Sensitivity(name, parameter, Estimate(value, value - arm, value + arm))
@@ -53,11 +54,6 @@ def elasticities(
     text = f"The elasticities are too noisy to rank. {LONGER}, or vary a parameter with `webng scan`."
     fields = {"sensitivities": found, "not_covered": [NotCovered(*each) for each in plan.not_covered]}
     return fields, [Diagnostic.of("sensitivities", resolved, text)]
-
-
-def _forgotten(changes: Floats) -> float:
-    """By how much, beyond noise, doubling the memory changed an elasticity: a bound on what more would."""
-    return max(0.0, float(np.nan_to_num(abs(changes[0]))) - half_width(changes[1:]))
 
 
 def _units(measurement: Measurement, count: int, blocks: range | None) -> Floats:

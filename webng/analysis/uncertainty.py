@@ -60,6 +60,11 @@ def half_width(left_out: Floats, level: float = 0.975) -> float:
     return min(WIDEST, float(stdtrit(parts - 1, level) * math.sqrt((parts - 1) * np.var(left_out))))
 
 
+def beyond_noise(changes: Floats) -> float:
+    """By how much the difference of two jackknives exceeds its own half-width."""
+    return max(0.0, float(np.nan_to_num(abs(changes[0]))) - half_width(changes[1:]))
+
+
 def positive_estimate(value: float, left_out: Floats, bias: float = 0.0) -> Estimate:
     """The jackknife interval of a rate or time, on the logarithmic scale, where its skew is least.
 

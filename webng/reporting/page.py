@@ -21,8 +21,10 @@ COLOURS = (
 )
 """One for each phenotype; the first six are Okabe and Ito's, which colour-blind readers tell apart."""
 MOST_MEANS = 8
-HIDDEN_SETTINGS = ("coordinates", "spreads", "boosts", "event_cost", "segment_cost", "mode", "clocked")
-HIDDEN_WORKINGS = ("slopes", "not_covered", "hints", "settling", "busiest", "least_relaxation", "segment_events")
+HIDDEN_SETTINGS = (
+    *("coordinates", "spreads", "boosts", "event_cost", "segment_cost", "mode", "clocked"),
+    *("slopes", "not_covered", "hints", "settling", "busiest", "least_relaxation", "segment_events"),
+)
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 1080px;
   margin: 2em auto; padding: 0 1.2em; overflow-wrap: anywhere }
@@ -158,7 +160,7 @@ def _settings(subject: Subject) -> list[Markup]:
     rows = [
         (name, ", ".join(map(str, value)) if isinstance(value, list) else value)
         for name, value in header.settings.items()
-        if name not in HIDDEN_SETTINGS + HIDDEN_WORKINGS and value not in (None, [])
+        if name not in HIDDEN_SETTINGS and value not in (None, [])
     ]
     versions = ", ".join(f"{name} {version}" for name, version in header.versions.items())
     return [

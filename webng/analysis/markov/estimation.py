@@ -27,7 +27,14 @@ from webng.analysis.markov.relaxation import Relaxation
 from webng.analysis.markov.switches import Switches
 from webng.analysis.measurement import Measurement, measured
 from webng.analysis.sums import StateChain
-from webng.analysis.uncertainty import Estimate, half_width, jackknife, positive_estimate, probability_estimate
+from webng.analysis.uncertainty import (
+    Estimate,
+    beyond_noise,
+    half_width,
+    jackknife,
+    positive_estimate,
+    probability_estimate,
+)
 from webng.arrays import Floats, Integers
 from webng.ensemble.bins.allocation import Basins
 from webng.ensemble.learning.linear import LinearModes
@@ -175,8 +182,7 @@ def _timescales(
 
 def _change(later: Floats, sooner: Floats) -> float:
     """By how much the logarithms of two jackknives differ beyond their noise."""
-    changes = np.log(later / sooner)
-    return max(0.0, float(np.nan_to_num(abs(changes[0]))) - half_width(changes[1:]))
+    return beyond_noise(np.log(later / sooner))
 
 
 def _allowing_ties(timescales: list[Estimate]) -> list[Estimate]:
