@@ -91,6 +91,14 @@ def test_a_brief_stop_on_the_way_is_no_phenotype(entry, lifetime, count):
     assert chains.phenotype_counts(modes, weights, modes.per_step(), relaxation=10)[0] == count
 
 
+def test_a_coarse_chain_may_have_a_phenotype_whose_gap_is_blurred():
+    matrix = wells([[0, 1e-6, 0], [1e-6, 0, 1e-4], [0, 0.05, 0]])
+    weights = chains.stationary(matrix)
+    modes = chains.slow_modes(matrix, weights, 6)
+    assert chains.phenotype_counts(modes, weights, modes.per_step(), relaxation=10) == [2]
+    assert [chains.most_sets(modes, weights, modes.per_step(), relaxation) for relaxation in (10, 30)] == [3, 2]
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_set_with_no_weight_is_no_fault():
     matrix = wells([[0, 1e-3], [1e-3, 0]])

@@ -1,5 +1,6 @@
 import numpy as np
 
+from webng.ensemble.bins.allocation import Basins
 from webng.ensemble.replicas import Replicas
 
 
@@ -12,3 +13,19 @@ def test_each_sub_ensemble_is_dealt_a_fair_sample_of_every_bin():
         np.testing.assert_allclose(4000 * np.bincount(pool.bins, pool.weights), np.bincount(bins, weights), rtol=1e-12)
     kept = np.array([4000 * np.bincount(pool.states[:, 0], pool.weights, 8) / weights for pool in pools])
     assert (np.abs(kept.mean(axis=0) - 1) < 4 * kept.std(axis=0) / np.sqrt(4000) + 1e-9).all()
+
+
+def test_a_visitor_keeps_its_last_basin_in_new_bins_until_it_reaches_a_core():
+    arrays = {"states": np.zeros((4, 1), int), "weights": np.full(4, 0.25), "bins": np.array([0, 1, 1, 1])}
+    replicas = Replicas.of(arrays | {"basins": np.array([0, 0, 0, 1])})
+    earlier = Basins(np.array([0, 1]), np.array([1, 0]), 1, 2)
+    renumbered = Basins(np.array([1, 0, 0]), np.array([1, 0, 1]), 1, 2)
+    replicas.move_to(np.array([0, 1, 2, 1]), renumbered, earlier, arrives=False)
+    assert replicas.basins.tolist() == [1, 1, 0, 0]
+    dealt = replicas.dealt(2, np.random.default_rng(1))
+    assert sorted(zip(dealt.bins[:4].tolist(), dealt.basins[:4].tolist(), strict=True)) == [
+        (0, 1),
+        (1, 0),
+        (1, 1),
+        (2, 0),
+    ]

@@ -61,6 +61,16 @@ def test_schlogls_five_points(command, bngl, tmp_path):
     assert command(*shlex.split(unescape(re.search("<pre>(.*)</pre>", page)[1]))[1:], "--json").json == found
 
 
+def test_a_point_begins_beside_its_neighbour_and_is_right(bngl, tmp_path, errors_off):
+    given = {"source": "x<=82", "target": "x>=563", "iterations": 250, "seed": 1, "threads": 1, "report": False}
+    first, second = webng.scan(
+        bngl / "schlogl.bngl", {"k4": [3.5, 3.55]}, output=tmp_path, progress=False, **given
+    ).points
+    assert first.converged and second.converged
+    assert errors_off(second.mfpt_forward, 433_139) < 4 and errors_off(second.mfpt_backward, 16_748.3) < 4
+    assert webng.info(second.path).iterations - 250 < 0.6 * (webng.info(first.path).iterations - 250)
+
+
 def test_one_phenotype_then_two_then_one(bngl, tmp_path):
     result = webng.scan(bngl / "schlogl.bngl", {"k4": [4.4, 3.5, 2.7]}, exact=True, output=tmp_path, progress=False)
     names = [[each.name for each in point.phenotypes] for point in result.points]

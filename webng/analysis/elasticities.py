@@ -1,8 +1,10 @@
-"""Sampled elasticities. Every answer is a function of the run's sums, so it is differentiated along theirs."""
+"""Sampled elasticities: central differences between the answers of each parameter's two companions."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,58 +12,82 @@ import numpy as np
 from webng.analysis.diagnostics import LONGER, Diagnostic
 from webng.analysis.measurement import Measurement
 from webng.analysis.sensitivities import Sensitivity
-from webng.analysis.sums import Sums
 from webng.analysis.uncertainty import Estimate, beyond_noise, half_width, jackknife
 from webng.arrays import Floats
+from webng.ensemble.companions import Companion, Nudge, nudges
+from webng.ensemble.modes import mode_of
+from webng.ensemble.tally.blocks import Tally
 from webng.model.derivatives import NotCovered
 
-STEP = 1e-6
 LONGEST_ARM = 0.25
 """Of an elasticity's interval: a share of the answer's largest elasticity, or of 1 if that is more."""
+CUBIC = 0.003
+"""A large change has a bias that no bend shows. On a high barrier, this times its cube is twice what is seen."""
+
+Answers = Callable[[Measurement, Floats], Floats]
 
 
 def elasticities(
-    measurement: Measurement, names: Sequence[str | None], answers: Callable[[Floats], Floats], blocks: range | None
+    measurement: Measurement, names: Sequence[str | None], answers: Answers, blocks: range | None
 ) -> tuple[dict[str, Any], list[Diagnostic]]:
     """The fields of `WithSensitivities`, and their check; neither unless they were asked for.
 
-    `answers` takes a vector of the sums over `blocks`, or in a sweep the weight that arrived at each time.
+    `answers` takes a vector of a measurement's sums over `blocks`, or in a sweep the weight that arrived at each time.
     Those that have no name are left out.
     """
     plan = measurement.plan
     if plan.slopes is None:
         return {}, []
 
-    def slopes(vectors: Floats) -> Floats:
-        moved = np.array([answers(vectors[0] + STEP * each) for each in vectors[1:]])
-        return np.log(moved / answers(vectors[0])).T / STEP
+    def logarithms(own: Measurement, blocks: range | None) -> Floats:
+        """By answer, its jackknife."""
+        running = own.tally.running
+        units = (
+            own.sums.units(blocks) if blocks else np.array([each["curve"] / len(each["sweeps"]) for each in running])
+        )
+        return np.log(jackknife(partial(answers, own), units)).T[[name is not None for name in names]]
 
-    found, resolved, count = [], True, len(plan.slopes)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        values = jackknife(slopes, _units(measurement, count, blocks)) if count else None
-    for answer, name in enumerate(names):
-        if name is None or values is None:
-            continue
-        own, sooner = values[:, answer, :count], values[:, answer, -count:]
-        # What doubling the memory changed is a bound on what more would.
-        arms = [half_width(each[1:]) + beyond_noise(each - other) for each, other in zip(own.T, sooner.T, strict=True)]
-        resolved &= bool(np.isfinite(own).all() and max(arms) <= LONGEST_ARM * max(1, np.abs(own[0]).max()))
-        found += [
-            Sensitivity(name, parameter, Estimate(value, value - arm, value + arm))
-            for parameter, value, arm in zip(plan.slopes, own[0].tolist(), arms, strict=True)
-            if np.isfinite(value)
-        ]
+    found, ready, pairs = [], True, nudges(plan)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        middle = logarithms(measurement, blocks)
+        for down, up in zip(pairs[::2], pairs[1::2], strict=True):
+            (lower, _), (upper, age) = _companions(measurement, down), _companions(measurement, up)
+            ready &= age >= mode_of(plan).shortest()
+            if lower is None or upper is None or not len(middle):
+                continue
+            below, above = (logarithms(each, blocks and range(1)) for each in (lower, upper))
+            changes = (above - below) / 2
+            arms = np.array([half_width(each[1:]) for each in changes])
+            bends = np.array([beyond_noise(each) for each in _bends(below, middle, above)])
+            # Had the second derivative fallen from the first as the third does from it, the bias would be half of this.
+            arms += bends**2 / (3 * np.maximum(np.abs(changes[:, 0]), bends) + 1e-300)
+            arms += CUBIC * np.abs(changes[:, 0]) ** 3
+            ready &= bool(np.isfinite(changes).all())
+            values, arms = changes[:, 0] / up.size, arms / up.size
+            found += [
+                Sensitivity(name, up.parameter, Estimate(value, value - arm, value + arm))
+                for name, value, arm in zip(filter(None, names), values.tolist(), arms.tolist(), strict=True)
+                if np.isfinite(value)
+            ]
     text = f"The elasticities are too noisy to rank. {LONGER}, or vary a parameter with `webng scan`."
     fields = {"sensitivities": found, "not_covered": [NotCovered(*each) for each in plan.not_covered]}
-    return fields, [Diagnostic.of("sensitivities", resolved, text)]
+    return fields, [Diagnostic.of("sensitivities", _resolved(found) if ready else None, text)]
 
 
-def _units(measurement: Measurement, count: int, blocks: range | None) -> Floats:
-    """For each independent part of the run, the sums and their derivatives."""
-    if blocks is None:
-        return np.array([each["scored_curve"] for each in measurement.tally.running])
-    rows = range(1 + 2 * count)
-    parts = [Sums(measurement.tally.scored(row), measurement.threshold).units(blocks) for row in rows]
-    for part in parts[1:]:
-        measurement.sums.part(part, "seen")[:] = 0
-    return np.stack(parts, axis=1)
+def _companions(measurement: Measurement, nudge: Nudge) -> tuple[Measurement | None, int]:
+    """As a measurement with one block, and their iterations."""
+    kept = [own for each in measurement.tally.running if (own := Companion.kept(each, nudge))]
+    if not kept or not len(kept[0].sums.get("sweeps", kept[0].sums.get("pairs", ()))):
+        return None, 0
+    sums, age = [each.sums for each in kept], kept[0].age
+    return replace(measurement, tally=Tally(measurement.tally.basis, sums, age, age, [sums])), age
+
+
+def _bends(below: Floats, middle: Floats, above: Floats) -> Floats:
+    """The jackknives of the second differences."""
+    return below + above - 2 * (middle if middle.shape == below.shape else middle[:, :1])
+
+
+def _resolved(found: list[Sensitivity]) -> bool:
+    largest = {each.of: max(abs(other.elasticity.value) for other in found if other.of == each.of) for each in found}
+    return all(each.elasticity.high - each.elasticity.value <= LONGEST_ARM * max(1, largest[each.of]) for each in found)

@@ -79,10 +79,15 @@ class Sums:
         """Weight that enters a state from which no segment began goes on as the most sampled in that bin does.
 
         A state that few began in may have been left by forks alone, which would make a trap of it. Those are dropped.
+        So would one that a heavy replica entered just before the end, with no time to leave. That state is dropped.
         """
         moved, seen, count = self.part(vector, "moved"), self.part(vector, "seen"), len(self.bins)
         held = np.bincount(self._starts, moved, count)
         moved = moved * ((seen >= FEWEST_STAYS / 2)[self._starts] | (moved > 1e-3 * held[self._starts]))
+        into, out = (
+            np.bincount(each, moved * (self._starts != self._ends), count) for each in (self._ends, self._starts)
+        )
+        moved = moved * ((held > 10 * into) | (100 * out > into))[self._starts]
         ranked = np.argsort(seen * (held > 0), kind="stable")
         main = np.zeros(self.bin_count, np.int64)
         main[self.bins[ranked]] = ranked

@@ -70,6 +70,15 @@ def rate(
     return cast(RateResult, _begin("rate", model, request, output, force, report, progress))
 
 
+def rate_beside(neighbour: Path, model: Any, *, output: Path, report: bool, progress: bool, **given: Any) -> Result:
+    """`rate`, for a scan: from the bins and replicas of a converged run at nearby parameters, where they suit."""
+    config, parameters, source, target = (
+        given.pop(name, None) for name in ("config", "parameters", "source", "target")
+    )
+    request = Request.gather(config, given, parameters, source, target)
+    return _begin("rate", model, request, output, False, report, progress, neighbour)
+
+
 def reach(
     model: Any,
     *,
@@ -121,11 +130,14 @@ def _begin(
     force: bool,
     report: bool,
     progress: bool,
+    neighbour: Path | None = None,
 ) -> Result:
     began = time.monotonic()
 
     def job(executor: Executor) -> Result:
         start = Start.of(model, mode, request)
+        if neighbour:
+            start.beside(neighbour)
         from_run = is_run_file(model)
         path = Path(output or (f"{Path(model).stem}-{mode}.h5" if from_run else f"{start.network.name}.h5"))
         if isinstance(model, str | os.PathLike) and path.exists() and path.samefile(model):

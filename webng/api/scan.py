@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import webng
+from webng.api.sampling import rate_beside
 from webng.api.shared.executors import asked, with_executor
 from webng.api.shared.networks import is_run_file, network_of
 from webng.api.shared.outputs import replacing
@@ -85,13 +86,19 @@ def scan(
             if progress:
                 print(f"Point {number + 1} of {len(grid.places)}: {grid.label(place)}", file=sys.stderr, flush=True)
             share = (deadline - time.monotonic()) / (len(grid.places) - number)
-            points.append(job.point(place, folder, share, progress))
+            points.append(job.point(place, folder, share, progress, _neighbour(points, place)))
         points = tracked(points, [job.request_at(place).size or 1 for place in grid.places], request.names)
         result = ScanResult(path, grid, points, exact, None if exact else folder.seed)
         written = _write(result, network, job, report)
     if progress:
         print(f"Wrote {' and '.join(map(str, written))}", file=sys.stderr)
     return result
+
+
+def _neighbour(points: list[ScanPoint], place: Place) -> Path | None:
+    """The run file of the latest converged point that differs from this one in a single parameter."""
+    beside = (each for each in reversed(points) if sum(a != b for a, b in zip(each.place, place, strict=True)) == 1)
+    return next((each.path for each in beside if each.converged), None)
 
 
 def _check(model: Any, grid: Grid, request: Request, exact: bool, settings: set[str], fixed: set[str]) -> None:
@@ -168,17 +175,19 @@ class _Job:
             **others,
         }
 
-    def call(self, place: Place, **more: Any) -> Any:
+    def call(self, place: Place, neighbour: Path | None = None, **more: Any) -> Any:
         request = self.request_at(place)
         regions = {"source": request.source, "target": request.target, "by": request.by}
         arguments = {**self.arguments, **{key: value for key, value in regions.items() if value is not None}}
         arguments |= {"parameters": request.parameters, SIZE: request.size, **more}
         if self.exact:
             return webng.exact(self.model, **{key: value for key, value in arguments.items() if key not in MAY_CHANGE})
+        if neighbour and request.target and not request.by:
+            return rate_beside(neighbour, self.model, **arguments)
         command = webng.reach if request.by else webng.rate if request.target else webng.run
         return command(self.model, **arguments)
 
-    def point(self, place: Place, folder: Folder, seconds: float, progress: bool) -> ScanPoint:
+    def point(self, place: Place, folder: Folder, seconds: float, progress: bool, neighbour: Path | None) -> ScanPoint:
         """A failure is the point's own, but a signal to stop ends the scan."""
         stem = self.grid.stem(place)
         try:
@@ -194,7 +203,9 @@ class _Job:
             if begun:
                 result = self._resumed(file, folder, **limit)
             else:
-                result = self.call(place, output=file, seed=folder.seed_of(stem), report=self.report, **limit)
+                result = self.call(
+                    place, neighbour, output=file, seed=folder.seed_of(stem), report=self.report, **limit
+                )
             return ScanPoint(place, result.to_json(), file)
         except (WebngError, ArithmeticError, MemoryError) as error:
             if str(error).startswith("Stopped"):

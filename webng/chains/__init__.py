@@ -14,7 +14,7 @@ from webng.chains.elimination import (
     passage_times,
     stationary,
 )
-from webng.chains.sets import Sets, metastable_sets, phenotype_counts
+from webng.chains.sets import Sets, metastable_sets, most_sets, phenotype_counts
 from webng.chains.spectrum import MOST_SETS, Modes, slow_modes
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "connected_part",
     "core_rates",
     "metastable_sets",
+    "most_sets",
     "passage_times",
     "phenotype_counts",
     "slow_modes",

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from webng.arrays import Floats, Integers
-from webng.chains.spectrum import Complexes, Modes, gap_counts
+from webng.chains.spectrum import MOST_SETS, Complexes, Modes, gap_counts
 
 CORE_MEMBERSHIP = 0.998
 """Looser cores would reach toward the barrier, and count recrossings as switches."""
@@ -58,6 +58,16 @@ def phenotype_counts(modes: Modes, weights: Floats, decays: Complexes, relaxatio
     """
     counts = gap_counts(decays, relaxation)
     return [count for count in counts if metastable_sets(modes, weights, count).blur <= MOST_BLUR] or [1]
+
+
+def most_sets(modes: Modes, weights: Floats, decays: Complexes, relaxation: float) -> int:
+    """The most phenotypes that a coarse chain may have. Its cells blur a barrier, which can hide the last gap."""
+    found = phenotype_counts(modes, weights, decays, relaxation)[0]
+    lasting = min(MOST_SETS - 1, int((decays.real * relaxation < 1).sum())) if found > 1 else 0
+    more = (
+        count for count in range(lasting + 1, found, -1) if metastable_sets(modes, weights, count).blur <= MOST_BLUR
+    )
+    return next(more, found)
 
 
 def _moved(homes: Integers, memberships: Floats, weights: Floats, basis: Floats) -> Integers:

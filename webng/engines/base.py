@@ -12,6 +12,7 @@ from webng.arrays import Floats, Integers, Keys, States
 TIME_UP = -1
 ARRIVED = -2
 UNWATCHED = -1
+NEVER = -1.0
 
 
 @dataclass
@@ -27,6 +28,8 @@ class Outcome:
     """The steps that the engine took for each replica, which measure its work."""
     breaches: int = 0
     """How often a count passed the bound that thinning had assumed."""
+    left: Floats | None = None
+    """When each replica was last in the one of two regions that it does not watch, or NEVER; if the engine can tell."""
 
 
 class Engine(Protocol):

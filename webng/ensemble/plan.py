@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -112,6 +112,8 @@ class Plan:
     """For sensitivities: by parameter, each reaction with its d ln(propensity) / d ln(parameter), as plain data."""
     not_covered: Sequence[tuple[str, str]] = ()
     """The other parameters, each with the reason."""
+    nudges: Mapping[str, float] = field(default_factory=dict)
+    """By how much the logarithm of each is changed in its companions; empty until measuring begins."""
 
     @property
     def question(self) -> Question:
@@ -146,7 +148,7 @@ class Plan:
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Plan:
-        return cls(**{field.name: values[field.name] for field in fields(cls) if field.name in values})
+        return cls(**{each.name: values[each.name] for each in fields(cls) if each.name in values})
 
     def projection(self, species: int) -> Projection:
         return Projection([Linear(tuple(terms)) for _, terms in self.coordinates], species)

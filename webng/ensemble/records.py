@@ -15,6 +15,7 @@ EXPLORE, LEARN, MEASURE = range(3)
 
 ARRIVAL = 1
 FORKED = 2
+VISITOR = 4
 
 NO_PARENT = -1
 
@@ -34,7 +35,8 @@ class Segments:
     label: Integers
     """At the end: 0 while on the way to the target, 1 after reaching it."""
     flags: Integers
-    """Bits: ARRIVAL if it stopped in the region it was heading for, FORKED if it is a forked child."""
+    """Bits: ARRIVAL if it stopped in the region it was heading for, FORKED if it is a forked child, and
+    while learning VISITOR if it ends outside the basin in which it last rested."""
     duration: Floats
     """The time simulated: tau, or less after an arrival."""
     coordinates: Floats

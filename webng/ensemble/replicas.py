@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from webng.arrays import Floats, Integers, States
+from webng.ensemble.bins.allocation import Basins
 from webng.ensemble.iteration.resample import LIGHTEST
 from webng.ensemble.iteration.tables import Pool
 from webng.ensemble.records import NO_PARENT
@@ -50,9 +51,10 @@ class Replicas:
         return list(map(Pool._make, zip(*(np.split(array, cuts) for array in arrays), strict=True)))
 
     def dealt(self, ensembles: int, rng: np.random.Generator) -> Replicas:
-        """As many sub-ensembles, each of which is a fair sample of all these replicas, bin by bin."""
-        order = np.argsort(self.bins, kind="stable")
-        _, firsts, counts = np.unique(self.bins[order], return_index=True, return_counts=True)
+        """As many sub-ensembles, each of which is a fair sample of all these replicas, stratum by stratum."""
+        strata = self.bins * (self.basins.max() + 1) + self.basins
+        order = np.argsort(strata, kind="stable")
+        _, firsts, counts = np.unique(strata[order], return_index=True, return_counts=True)
         totals = np.add.reduceat(self.weights[order], firsts)
         ends = np.cumsum(self.weights[order] / np.repeat(totals, counts))
         teeth = -(-counts // (int(self.ensembles[-1]) + 1))
@@ -64,6 +66,21 @@ class Replicas:
         chosen.weights = np.tile((totals / teeth)[own] / totals.sum() / ensembles, ensembles)
         chosen.ensembles = np.repeat(np.arange(ensembles), len(own))
         return chosen
+
+    def by_last_basin(self) -> Integers:
+        """A number for each sub-ensemble, label and last basin."""
+        return (self.ensembles * 2 + self.labels) * (self.basins.max() + 1) + self.basins
+
+    def move_to(self, bins: Integers, basins: Basins, earlier: Basins | None, arrives: bool) -> None:
+        """Take these bins. Outside the cores, a replica's last basin is the one that has succeeded the `earlier`."""
+        last = basins.of_bins[bins]
+        if earlier is not None and earlier.number > 1 + arrives:
+            at_home, shape = earlier.of_bins[self.bins] == self.basins, (2, earlier.number, basins.number)
+            shared = np.zeros(shape)
+            np.add.at(shared, (self.labels, self.basins, last), self.weights * at_home)
+            known = (shared.sum(axis=2) > 0)[self.labels, self.basins] & (basins.in_core[bins] == 0)
+            last = np.where(known, shared.argmax(axis=2)[self.labels, self.basins], last)
+        self.bins, self.basins, self.stays = bins, last, np.full(len(bins), basins.rest)
 
     def reweight(self, steady: Floats, groups: Integers) -> None:
         """Scale each group of replicas to the weight that it has when the bins have theirs in `steady`.

@@ -13,7 +13,7 @@ from webng.ensemble.iteration.kernel import EVENTS, SEGMENTS, TIME, WEIGHT
 from webng.ensemble.iteration.tables import Rows
 from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan
-from webng.ensemble.records import ARRIVAL, EXPLORE, MEASURE, NO_PARENT, Recorder, Segments, Summary
+from webng.ensemble.records import ARRIVAL, EXPLORE, FORKED, MEASURE, NO_PARENT, Recorder, Segments, Summary
 from webng.ensemble.replicas import Replicas
 from webng.ensemble.tally.blocks import Tally
 from webng.ensemble.worker import Stretch, Task, Worker
@@ -54,13 +54,13 @@ class Sampler:
 
     def use_bins(self, bins: Bins, bin_set: int | None = None) -> None:
         """Move to these bins and add them to the file, or go on in those that it has as `bin_set`."""
+        earlier = self.bins.basins if self.iteration and bin_set is None else None
         self.bins, bundle, replicas = bins, bins.to_bundle(), self.replicas
         self.executor.configure(Worker.use_bins, bundle)
         self.bin_set = self.recorder.add_bin_set(bundle) if bin_set is None else bin_set
         if bin_set is None:
-            replicas.bins = bins.assign(self.coordinates, replicas.labels, self.mode.left(self.step))
-            replicas.basins = bins.basins.of_bins[replicas.bins]
-            replicas.stays = np.full(len(replicas.bins), bins.basins.rest)
+            own = bins.assign(self.coordinates, replicas.labels, self.mode.left(self.step))
+            replicas.move_to(own, bins.basins, earlier, self.mode.arrives)
 
     def use_tally(self, tally: Tally) -> None:
         self.tally = tally
@@ -97,6 +97,8 @@ class Sampler:
         offsets = np.cumsum(sizes, axis=0) - sizes
         summaries = [self._summary(phase, row) for row in totals.sum(axis=0)]
         segments = self._interleaved(stretches, sizes, offsets)
+        if phase == MEASURE:
+            segments.flags[:] &= ARRIVAL | FORKED
         self.recorder.extend(summaries, segments)
         if phase == EXPLORE:
             for label in segments.label[segments.flags & ARRIVAL > 0].tolist():

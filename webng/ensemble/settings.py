@@ -84,9 +84,9 @@ class Settings:
             raise InputError("Each of the centres needs one number for each name in coords. Give both.")
         if self.bin_function is not None and (self.bins is None or self.coords is None):
             raise InputError("A bin_function needs coords, its columns, and bins, the number of its bins.")
-        if (self.sensitivities or self.wrt) and (self.moving or self.engine in ("bng", "leap")):
+        if (self.sensitivities or self.wrt) and (self.moving or self.engine == "bng"):
             raise InputError(
-                "Sensitivities need the direct engine and fixed bins. Leave out --engine and --moving, or vary a "
+                "Sensitivities need a compiled engine and fixed bins. Leave out --engine and --moving, or vary a "
                 "parameter with `webng scan`."
             )
         if self.ensembles and self.replicas and self.ensembles > self.replicas:

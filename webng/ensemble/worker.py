@@ -2,64 +2,36 @@
 
 from __future__ import annotations
 
-import ctypes
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from webng.arrays import Booleans, Floats, Integers, States
+from webng.arrays import Floats, Integers, States
 from webng.engines.base import UNWATCHED, Engine, Outcome
-from webng.engines.choose import make_engine
-from webng.engines.direct import DirectEngine
-from webng.engines.events import by_the_clock, eventful_steps
 from webng.ensemble.bins.assign import scratch_for
 from webng.ensemble.bins.bins import Bins
+from webng.ensemble.bins.cores import Cores
+from webng.ensemble.companions import Companion, Nudge, nudges
 from webng.ensemble.iteration import kernel
-from webng.ensemble.iteration.calls import BINS, BOOSTED, CORES
-from webng.ensemble.iteration.scoring import with_scores
+from webng.ensemble.iteration.callbacks import Callbacks
 from webng.ensemble.iteration.tables import Batch, Paths, Pool, Rows, Rules, Strata
 from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan, Question
-from webng.ensemble.records import ARRIVAL, NO_PARENT, Bundle
+from webng.ensemble.propagators import Propagators
+from webng.ensemble.records import NO_PARENT, Bundle
 from webng.ensemble.settings import BinFunction
+from webng.ensemble.tally.ages import with_ages
 from webng.ensemble.tally.basis import Basis
 from webng.ensemble.tally.counting import Running, tallied
-from webng.ensemble.tally.scores import SPAN, tallied_with_scores
 from webng.model.formulas.evaluate import propensities, stoichiometry
-from webng.model.formulas.expression import from_plain
 from webng.model.net.reader import parse_net
 from webng.model.regions.region import parse_region
 from webng.parallel.executor import Executor
 
 LOOKS_PER_SEGMENT = 10
 """How often an engine that cannot test regions after every event looks at them."""
-SECOND = 2
-"""The natural and the boosted engine may be followed by a second pair: with scores, which only measuring needs; or
-without events, for the segments in which the clock sets off none."""
-_ASK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
-
-
-@dataclass(frozen=True)
-class Cores:
-    """Regions that are phenotypes: for each label, the bins of an earlier run in which it arrives."""
-
-    bins: Bins
-    arriving: Booleans
-
-    def to_bundle(self) -> Bundle:
-        bundle = self.bins.to_bundle()
-        return Bundle(bundle.values, {**bundle.arrays, "arriving": self.arriving.astype(np.uint8)})
-
-    @classmethod
-    def from_bundle(cls, bundle: Bundle, function: BinFunction | None = None) -> Cores:
-        return cls(Bins.from_bundle(bundle, function), bundle.arrays["arriving"].astype(bool))
-
-    def reached(self, coordinates: Floats, labels: Integers) -> Booleans:
-        return self.arriving[labels, self.bins.assign(coordinates, np.zeros_like(labels))]
 
 
 @dataclass
@@ -107,29 +79,27 @@ class Worker:
         """`conditions` are the regions, in the order in which `watch` counts them."""
         self.network = parse_net(net)
         self._regions = [parse_region(text, self.network) for text in conditions]
-        self.engines: list[Engine] = [make_engine(self.network, engine, self._regions, None, interval)] * 2
+        self._own = Propagators(self.network, engine, self._regions, interval)
+        self._nudged: dict[Nudge, Propagators] = {}
         self._initial = np.array(self.network.initial, np.int64)
-        self._boosts: dict[int, float] | None = None
+
+    @property
+    def engine(self) -> Engine:
+        return self._own.engines[0]
 
     def use_plan(self, plan: Plan) -> None:
-        self._plan, self._mode = plan, mode_of(plan)
+        self._plan, self._mode, boosts = plan, mode_of(plan), dict(plan.boosts)
         self._project = plan.projection(len(self._initial))
-        timed = self._mode.sweep and by_the_clock(self.network)
-        self._eventful = eventful_steps(self.network, plan.tau, self._mode.sweep) if timed else None
-        if self._boosts == (boosts := dict(plan.boosts)):
-            return
-        self._boosts, count, forked = boosts, len(self.network.reactions), sorted(boosts)
-        if boosts:
-            self.engines[BOOSTED] = make_engine(self.network, plan.engine, self._regions, boosts)
-        if plan.slopes:
-            slopes = [{reaction: from_plain(slope) for reaction, slope in each} for each in plan.slopes.values()]
-            self.engines[SECOND:] = [
-                DirectEngine(self.network, self._regions, each, slopes=slopes) for each in (None, boosts)
-            ]
-        if timed:
-            quiet = replace(self.network, events=())
-            self.engines[SECOND:] = [DirectEngine(quiet, self._regions, each) for each in (None, boosts)]
-        self._native = np.array([getattr(each, "native", (0,) * 4) for each in self.engines], np.int64)
+        self._own.follow(plan)
+        self._nudged = {
+            each: (
+                self._nudged.get(each)
+                or Propagators(each.applied(self.network, plan), each.engine(plan), self._regions, 0)
+            ).follow(plan)
+            for each in nudges(plan)
+            if each.size
+        }
+        count, forked = len(self.network.reactions), sorted(boosts)
         factors, boosted = np.ones(count if boosts else 0), np.zeros(count, np.int64)
         factors[forked], boosted[forked] = [boosts[each] for each in forked], range(len(forked))
         self._forks = factors, stoichiometry(self.network)[forked], boosted
@@ -146,58 +116,67 @@ class Worker:
 
     def event_rates(self, states: States) -> Floats | None:
         """The events per unit time in these states, if the engine draws them one by one."""
-        return propensities(self.network, states).sum(axis=1) if self.engines[0].name == "direct" else None
+        return propensities(self.network, states).sum(axis=1) if self.engine.name == "direct" else None
 
     def advance(self, given: tuple[Any, ...]) -> Outcome:
         """Which engine, and then the arguments of `Engine.advance`."""
-        return self.engines[given[0]].advance(*given[1:])
+        return self._own.engines[given[0]].advance(*given[1:])
 
     def run(self, task: Task, executor: Executor | None = None) -> Stretch:
         """With an executor, the simulation of this one sub-ensemble is shared out."""
-        rules, count = self._rules(task), len(task.pool.weights)
-        species, kept = len(self._initial), len(self._plan.coordinates)
-        scores = len(self._plan.slopes or ()) * (task.running is not None)
-        rules = with_scores(rules, kept, scores) if scores else rules
-        native = self._native if executor is None else np.zeros_like(self._native)
-        segments = task.iterations * max(count, int(rules.quota))
-        work = self._work(rules, max(count, rules.most), native, segments, kept + scores)
-        work.pool.states[:count, species:] = 0
-        narrow = work.pool._replace(states=work.pool.states[:, :species])
-        for array, given in zip(narrow, task.pool, strict=True):
-            array[:count] = given
-        work.pool.parents[:count] = np.where(task.pool.parents == NO_PARENT, NO_PARENT, np.arange(count))
-        advance = partial(shared_advance, executor) if executor else lambda *given: self.advance(given)
-        python = _Python(work, advance, self._bins, self._cores, self._mode.left)
-        totals, done, step, parts = np.zeros((task.iterations, 4)), 0, task.step, []
-        while done < task.iterations:
-            engine, most = (SECOND, task.iterations) if scores else self._next_engine(step, task.iterations)
-            more, count, step = python.run(engine, count, task.iteration + done, step, task.key, totals[done:][:most])
-            used = int(totals[done : (done := done + more), kernel.SEGMENTS].sum())
-            parts.append([column[:used] for column in python.work.rows])
-            room = (task.iterations - done) * count * 5 // 4 + rules.most
-            python.work = python.work._replace(rows=Rows.empty(room, kept + scores))
-        rows = Rows._make(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True)))
-        sizes = totals[:, kernel.SEGMENTS].astype(np.int64)
-        rows, own = rows._replace(coordinates=np.ascontiguousarray(rows.coordinates[:, :kept])), rows.coordinates
-        running = None if task.running is None else self._tallied(task.running, rows, sizes, own[:, kept:])
+        aging = task.running is not None and len(self._regions) == 2
+        stretch, left = self._sampled(task, self._own, aging, executor)
+        rows, sizes = stretch.rows, stretch.totals[:, kernel.SEGMENTS].astype(np.int64)
+        if task.running is not None:
+            pairs = np.empty(len(rows.weight), np.int64)
+            stretch.running = tallied(task.running, self._basis, rows, sizes, pairs)
+            if aging:
+                burn_in, views = self._mode.shortest() // 2, 1 if self._own.see_exits else 2
+                stretch.running |= with_ages(task.running, pairs, rows, sizes, left, burn_in, views)
+            for nudge in self._nudged:
+                stretch.running |= self._accompanied(task, task.running, nudge).entries(nudge)
         first = rows.parent[: sizes[0]]
         first[:] = np.where(first == NO_PARENT, NO_PARENT, task.pool.parents[first])
-        return Stretch(Pool._make(each[:count] for each in narrow), rows, totals, step, running, python.breaches)
+        return stretch
 
-    def _next_engine(self, step: int, wanted: int) -> tuple[int, int]:
-        """Which pair of engines this step takes, and for how many iterations that holds."""
-        if self._eventful is None:
-            return 0, wanted
-        ahead = self._eventful[step if step < len(self._eventful) else 0 :]
-        return 0 if ahead[0] else SECOND, int(np.append(ahead != ahead[0], True).argmax())
+    def _accompanied(self, task: Task, running: Running, nudge: Nudge) -> Companion:
+        companion = Companion.kept(running, nudge) or Companion(nudge.size, 0, task.pool, {})
+        for length in companion.stretches(self._plan, task.iterations):
+            stretch = self._sampled(replace(task, pool=companion.pool, iterations=length), self._nudged[nudge])[0]
+            sizes = stretch.totals[:, kernel.SEGMENTS].astype(np.int64)
+            companion.pool, companion.sums = stretch.pool, tallied(companion.sums, self._basis, stretch.rows, sizes)
+            task = replace(task, iteration=task.iteration + length, step=stretch.step)
+        return companion
 
-    def _tallied(self, running: Running, rows: Rows, sizes: Integers, scores: Floats) -> Running:
-        if not scores.shape[1]:
-            return tallied(running, self._basis, rows, sizes)
-        span = 0 if self._mode.sweep else math.ceil(SPAN * self._mode.relaxation)
-        return tallied_with_scores(running, self._basis, rows, sizes, np.ascontiguousarray(scores), span)
+    def _sampled(
+        self, task: Task, own: Propagators, aging: bool = False, executor: Executor | None = None
+    ) -> tuple[Stretch, Floats]:
+        """Parents count within the sub-ensemble throughout. With `aging`, also when each row left its region."""
+        rules, count, kept = self._rules(task, aging), len(task.pool.weights), len(self._plan.coordinates)
+        native = own.native if executor is None else np.zeros_like(own.native)
+        segments = task.iterations * max(count, int(rules.quota))
+        work = self._work(rules, max(count, rules.most), native, segments, kept + aging)
+        for array, given in zip(work.pool, task.pool, strict=True):
+            array[:count] = given
+        work.pool.parents[:count] = np.where(task.pool.parents == NO_PARENT, NO_PARENT, np.arange(count))
+        advance = partial(shared_advance, executor) if executor else lambda at, *given: own.engines[at].advance(*given)
+        loop = Callbacks(work, advance, self._bins, self._cores, self._regions, self._mode.left)
+        totals, done, step, parts = np.zeros((task.iterations, 4)), 0, task.step, []
+        while done < task.iterations:
+            engine, most = own.next_pair(step, task.iterations)
+            more, count, step = loop.run(engine, count, task.iteration + done, step, task.key, totals[done:][:most])
+            used = int(totals[done : (done := done + more), kernel.SEGMENTS].sum())
+            parts.append([column[:used] for column in loop.work.rows])
+            room = (task.iterations - done) * count * 5 // 4 + rules.most
+            loop.work = loop.work._replace(rows=Rows.empty(room, kept + aging))
+        rows = Rows._make(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True)))
+        rows, last = (
+            rows._replace(coordinates=np.ascontiguousarray(rows.coordinates[:, :kept])),
+            rows.coordinates[:, -1],
+        )
+        return Stretch(Pool._make(each[:count] for each in work.pool), rows, totals, step, None, loop.breaches), last
 
-    def _rules(self, task: Task) -> Rules:
+    def _rules(self, task: Task, aging: bool) -> Rules:
         plan, mode, bins = self._plan, self._mode, self._bins
         per_bin, strata = not bins.allocation.shares.any(), len(bins) * bins.basins.number
         quota = task.replicas * (1 if per_bin else len(bins))
@@ -211,6 +190,7 @@ class Worker:
             1 / plan.ensembles,
             mode.directions,
             mode.recycles,
+            bins.basins.number - 1 if mode.arrives else -1,
             mode.sweep,
             task.restart,
             _watched(plan.question),
@@ -220,6 +200,7 @@ class Worker:
             np.ascontiguousarray(terms),
             self._project.matrix[*terms.T],
             *self._forks,
+            aging,
             not bins.nodes,
             self._cores is not None,
         )
@@ -240,50 +221,6 @@ class Worker:
         )
 
 
-@dataclass
-class _Python:
-    """Runs the compiled loop, and answers what it asks."""
-
-    work: kernel.Work
-    advance: Callable[..., Outcome]
-    bins: Bins
-    cores: Cores | None
-    left: Callable[[int], float]
-    engine: int = 0
-    breaches: int = 0
-    error: BaseException | None = None
-
-    def run(self, engine: int, *arguments: Any) -> tuple[int, int, int]:
-        """With this engine as the natural one, and the next as the boosted."""
-        self.engine, answer, native = engine, _ASK(self._answer), self.work.batch.native[engine:]
-        batch = self.work.batch._replace(native=native, python=ctypes.cast(answer, ctypes.c_void_p).value or 0)
-        result = kernel.run(self.work._replace(batch=batch), *arguments)
-        if self.error is not None:
-            raise self.error
-        return result
-
-    def _answer(self, what: int, first: int, count: int, step: int) -> int:
-        batch, rows, span = self.work.batch, self.work.rows, slice(first, first + count)
-        try:
-            if what == BINS:
-                rows.bin[span] = self.bins.assign(rows.coordinates[span], rows.label[span], self.left(step + 1))
-            elif what == CORES and self.cores:
-                arrived = self.cores.reached(rows.coordinates[span], rows.label[span]) & ~(
-                    rows.flags[span] & ARRIVAL > 0
-                )
-                rows.label[span] ^= arrived
-                rows.flags[span] |= np.uint8(ARRIVAL) * arrived
-            else:
-                given = batch.starts, batch.keys, batch.durations, batch.watch, batch.clocks
-                end = self.advance(self.engine + what, *(each[span] for each in given))
-                batch.ends[span], batch.elapsed[span] = end.states, end.elapsed
-                batch.stop[span], batch.events[span] = end.stop, end.events
-                self.breaches += end.breaches
-        except BaseException as error:
-            self.error = error
-        return self.error is not None
-
-
 def shared_advance(executor: Executor, engine: int, states: States, *others: Any) -> Outcome:
     """`Engine.advance` on all the workers. Rows are interleaved, as neighbours cost the same."""
     shares = max(1, min(executor.size, len(states)))
@@ -291,4 +228,5 @@ def shared_advance(executor: Executor, engine: int, states: States, *others: Any
     order = np.argsort(np.concatenate([np.arange(share, len(states), shares) for share in range(shares)]))
     columns = zip(*((end.states, end.elapsed, end.stop, end.events) for end in ends), strict=True)
     joined = [np.concatenate(parts)[order] for parts in columns]
-    return Outcome(joined[0], joined[1], joined[2], joined[3], sum(end.breaches for end in ends))
+    left = None if ends[0].left is None else np.concatenate([np.asarray(end.left) for end in ends])[order]
+    return Outcome(joined[0], joined[1], joined[2], joined[3], sum(end.breaches for end in ends), left)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from webng.analysis.markov.phenotypes import PhenotypeModel
-from webng.analysis.passage.results import CurvePoint, Printed, json_estimate, mfpt_answers
+from webng.analysis.passage.results import DURATIONS, CurvePoint, Printed, duration_lines, json_estimate, mfpt_answers
 from webng.analysis.sensitivities import WithSensitivities
 from webng.analysis.uncertainty import Estimate
 from webng.arrays import Floats, States
@@ -77,15 +77,14 @@ class ExactPassage(Truncated, Printed):
     def to_json(self) -> dict[str, Any]:
         answers: dict[str, Any] = {key: json_estimate(estimate) for key, (_, estimate) in self._answers().items()}
         if self.source is not None:
-            answers |= {key: json_estimate(getattr(self, key)) for key in ("duration_forward", "duration_backward")}
+            answers |= {key: json_estimate(getattr(self, key)) for key in DURATIONS}
         if self.curve is not None:
             answers["curve"] = [each.to_json() for each in self.curve]
         return answers | self._truncation() | {"warnings": self.warnings}
 
     def __str__(self) -> str:
         lines = [f"{name}: {estimate or 'infinite'}" for name, estimate in self._answers().values()]
-        if self.duration_forward is not None:
-            lines.append(f"Mean duration of the switch itself: {self.duration_forward}; back: {self.duration_backward}")
+        lines += duration_lines(self.duration_forward, self.duration_backward)
         return "\n".join([*lines, *self._status(), *(f"Warning: {warning}" for warning in self.warnings)])
 
 

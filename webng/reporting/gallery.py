@@ -16,7 +16,7 @@ import numpy as np
 
 from webng.analysis.markov.model import MarkovModel
 from webng.analysis.measurement import measured
-from webng.analysis.passage.results import Passage
+from webng.analysis.passage.results import Passage, RateResult, ReachResult
 from webng.analysis.tracing import Ancestry, ancestries, arrivals
 from webng.analysis.validation.comparisons import CHAPMAN_KOLMOGOROV, Validation
 from webng.errors import WebngError
@@ -153,6 +153,18 @@ def _arrival_entries(subject: Subject, choices: Choices) -> Iterator[Entry]:
             yield Entry("Paths", "arrivals" + "-back" * backward, draw, caption)
 
 
+def _course_entries(result: Passage | None) -> Iterator[Entry]:
+    if isinstance(result, RateResult) and (result.duration_forward or result.duration_backward):
+        caption = (
+            "How long a switch lasts, from last leaving one region to entering the other. The shapes come from the "
+            "chain between the bins, and are scaled to the measured means."
+        )
+        yield Entry("Paths", "durations", partial(kinetics.durations, result), caption)
+    if isinstance(result, ReachResult) and result.curve:
+        caption = "The probability of having touched the target by each time, with its 95% band."
+        yield Entry("Paths", "curve", partial(kinetics.arrival_curve, result), caption)
+
+
 def _kinetic_entries(subject: Subject) -> Iterator[Entry]:
     section = "Timescales and convergence" if subject.model else "Convergence"
     if subject.model:
@@ -209,6 +221,7 @@ def entries(subject: Subject, choices: Choices) -> Iterator[Entry]:
         yield from _kinetic_entries(subject)
     elif subject.passage and first < stop:
         yield from _kinetic_entries(subject)
+        yield from _course_entries(subject.passage)
         yield from _arrival_entries(subject, choices)
     if choices.validation:
         yield from _validation_entries(subject, choices.validation)

@@ -9,6 +9,7 @@ import numpy as np
 from webng.analysis.measurement import Series
 from webng.analysis.passage.rates import rate_history
 from webng.analysis.passage.reach import reach_history
+from webng.analysis.passage.results import RateResult, ReachResult
 from webng.analysis.tracing import Ancestry
 from webng.analysis.uncertainty import Estimate
 from webng.analysis.validation.comparisons import CHAPMAN_KOLMOGOROV, PATHS, Validation
@@ -88,6 +89,27 @@ def convergence(subject: Subject, ax: Axes) -> Axes:
     series, final, names, quantity = history(subject)
     _series(ax, [iterations for iterations, _ in series], series, final, names)
     return framed(ax, "Measuring iterations", quantity)
+
+
+def durations(result: RateResult, ax: Axes) -> Axes:
+    means, entries = (result.duration_forward, result.duration_backward), []
+    for label, (mean, shade) in enumerate(zip(means, _shades(2), strict=True)):
+        if mean and result._durations:
+            edges, shares = result._durations.histogram(label, mean.value)
+            ax.stairs(shares / np.diff(edges), edges, color=shade, fill=True, alpha=0.45)
+            ax.axvline(mean.value, color=shade, linestyle="--", linewidth=0.8)
+            entries.append((("forward", "backward")[label], {"color": shade}))
+    ax.set_xlim(left=0)
+    legend(ax, [*entries, ("mean", {"color": GREY, "linestyle": "--", "linewidth": 0.8})])
+    return framed(ax, "Duration of the switch", "Probability density")
+
+
+def arrival_curve(result: ReachResult, ax: Axes) -> Axes:
+    estimates = [point.probability for point in result.curve]
+    band(ax, [point.time for point in result.curve], estimates, INK)
+    log_axis(ax, estimates)
+    ax.set_xlim(0, result.by)
+    return framed(ax, "Time", "Probability of having arrived")
 
 
 def histories(ax: Axes, paths: list[Ancestry], name: str) -> Axes:

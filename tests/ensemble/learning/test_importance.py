@@ -44,3 +44,9 @@ def test_the_climb_back_out_of_a_well_is_a_learned_coordinate():
     from_start, from_well, _ = importance(walk(0, 20, 12, 40), [0, 28], True).progress.T
     assert from_start[27] - from_start[22] < 0.2
     assert np.diff(from_well[21:26]) == pytest.approx(-1, abs=0.5)
+
+
+def test_a_core_lies_half_way_down_a_deep_basin():
+    shallow = three_wells().shallow
+    assert shallow[9:15].all() and shallow[16:22].all()
+    assert not shallow[:6].any() and not shallow[25:36].any()

@@ -64,7 +64,7 @@ def test_tau_follows_the_model_s_unit_of_time(write_model, rate):
 def test_a_tau_that_defeats_splitting_gets_a_warning(write_model, tau, count):
     network = load_model(write_model({"X": 0}, ["0 <-> X() 50, 1"]))
     plan = make_plan(network, Question("rate", target="X() > 90"), Settings(seed=1, tau=tau), {})
-    assert len(plan_warnings(plan, network)) == count
+    assert len(plan_warnings(plan)) == count
 
 
 def test_a_model_in_which_nothing_can_happen_is_refused(write_model):

@@ -36,6 +36,7 @@ from webng.analysis.uncertainty import (
     probability_estimate,
 )
 from webng.arrays import Floats, Integers
+from webng.chains.spectrum import Complexes
 from webng.ensemble.bins.allocation import Basins
 from webng.ensemble.learning.linear import LinearModes
 from webng.ensemble.learning.transitions import Transitions
@@ -63,11 +64,18 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     balanced = chains.stationary(bins.balanced, int(bins.weights.argmax()))
     modes = chains.slow_modes(bins.balanced, balanced, chains.MOST_SETS)
     decays = modes.per_step()
-    good = chains.phenotype_counts(modes, balanced, decays, measurement.plan.least_relaxation / tau)
-    count = good[0] if phenotypes is None else checked_count(phenotypes, decays)
+    relaxation = measurement.plan.least_relaxation / tau
+    most = chains.most_sets(modes, balanced, decays, relaxation)
+    if most > 1:
+        measurement = _with_fitting_basis(
+            run, measurement, bins, chains.metastable_sets(modes, balanced, most), decays.real
+        )
+        decays = _unblurred(measurement, decays, most)
+    good = chains.phenotype_counts(modes, balanced, decays, relaxation)
+    count = good[0] if phenotypes is None else checked_count(phenotypes, modes.per_step())
     sets, means = _ordered(chains.metastable_sets(modes, balanced, count), bins)
     slow_sets = sets if count >= good[0] else chains.metastable_sets(modes, balanced, good[0])
-    measurement = _with_fitting_basis(run, measurement, bins, slow_sets, decays.real, good[0] > 1)
+    measurement = _with_fitting_basis(run, measurement, bins, slow_sets, modes.per_step().real, good[0] > 1)
 
     sums, wanted, stride = measurement.sums, max(count - 1, 1), measurement.tally.basis.stride
     estimator: Switches | Relaxation
@@ -107,15 +115,28 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     checks = [connected, *measurement.preparation(), measurement.length(), drift, agreement, lag, _widths(model)]
     checks += [_paths(model, rates)] if count > 2 else []
 
-    def answers(vector: Floats) -> Floats:
-        shares = _probabilities(measurement, bins.spread(sets.of_states), count, sums.chain(vector))
-        return np.append(estimator.timescales(sums.part(vector, estimator.sums)), shares)
+    def answers(own: Measurement, vector: Floats) -> Floats:
+        shares = _probabilities(own, bins.spread(sets.of_states), count, own.sums.chain(vector))
+        return np.append(estimator.timescales(own.sums.part(vector, estimator.sums)), shares)
 
     fields, check = elasticities(measurement, list(model._answer_titles()), answers, blocks)
     checks += check
     doubts = diagnostics.advice(checks)
     warnings = [*doubts, *_core_warning(rates[0], timescales), *measurement.warnings]
     return replace(model, checks=checks, converged=not doubts, warnings=warnings, **fields)
+
+
+def _unblurred(measurement: Measurement, decays: Complexes, sets: int) -> Complexes:
+    """The bin matrix's decays, with those of the switches between so many sets as the ancestries give them.
+
+    Blur only ever shortens a timescale. A longer one allows a longer lag, hence the repeats.
+    """
+    sums, slowest = measurement.sums, decays.real[: sets - 1]
+    lagged = sums.part(sums.units(range(len(sums) // 10, len(sums))).sum(axis=0), Switches.sums)
+    for _ in range(3):
+        estimator = Switches(slowest, measurement.tally.basis.stride, measurement.iterations)
+        slowest = np.sort(np.fmin(decays.real[: sets - 1], 1 / estimator.timescales(lagged)))
+    return np.append(slowest + 1j * decays.imag[: sets - 1] * slowest / decays.real[: sets - 1], decays[sets - 1 :])
 
 
 def _ordered(sets: chains.Sets, bins: BinMatrix) -> tuple[chains.Sets, Floats]:
@@ -128,7 +149,7 @@ def _ordered(sets: chains.Sets, bins: BinMatrix) -> tuple[chains.Sets, Floats]:
 
 
 def _with_fitting_basis(
-    run: RunFile, measurement: Measurement, bins: BinMatrix, sets: chains.Sets, decays: Floats, switches: bool
+    run: RunFile, measurement: Measurement, bins: BinMatrix, sets: chains.Sets, decays: Floats, switches: bool = True
 ) -> Measurement:
     """The same, unless the data or the user call for other sets than the sums were kept for."""
     basis, plan, homes = measurement.tally.basis, measurement.plan, bins.bins[sets.homes]

@@ -23,6 +23,7 @@ from webng.analysis import diagnostics
 from webng.analysis.diagnostics import LONGER, Diagnostic
 from webng.analysis.elasticities import elasticities
 from webng.analysis.measurement import Measurement, Series
+from webng.analysis.passage.durations import Durations
 from webng.analysis.passage.results import RateResult
 from webng.analysis.sums import StateChain
 from webng.analysis.uncertainty import Estimate, jackknife, positive_estimates
@@ -55,7 +56,7 @@ def estimate_rates(run: RunFile) -> tuple[RateResult, Measurement]:
         return RateResult.of(
             measurement, [diagnostics.unmeasured()], [], mfpt_forward=None, mfpt_backward=None
         ), measurement
-    measurement = _with_basins(run, measurement)
+    durations, measurement = Durations.of(measurement), _with_basins(run, measurement)
     plan, sums, function = measurement.plan, measurement.sums, partial(mfpts, measurement)
     blocks, drift = measurement.burn_in(function)
     units = sums.units(blocks)
@@ -72,8 +73,14 @@ def estimate_rates(run: RunFile) -> tuple[RateResult, Measurement]:
         estimates, notes = traps.estimates, traps.notes
     forward, backward = [*estimates, None][:2]
     keys = [key if each else None for key, each in zip(("mfpt_forward", "mfpt_backward"), estimates, strict=False)]
-    fields, check = elasticities(measurement, keys, function, blocks)
+    fields, check = elasticities(measurement, keys, mfpts, blocks)
     fields |= {"mfpt_forward": forward, "mfpt_backward": backward}
+    if durations and forward and backward:
+        own = durations.estimates()
+        fields |= {"duration_forward": own[0], "duration_backward": own[1], "_durations": durations}
+        text = f"The duration of a switch is not known to {diagnostics.WIDEST_PRECISION:.0%}. {LONGER}."
+        known = all(each and each.high < (1 + diagnostics.WIDEST_PRECISION) * each.value for each in own)
+        check.append(Diagnostic.of("durations", known, text))
     return RateResult.of(measurement, checks + check, notes, **fields), measurement
 
 

@@ -72,7 +72,7 @@ def estimate_reach(measurement: Measurement) -> ReachResult:
     if estimate is None:
         return ReachResult.of(measurement, checks, [], probability=None)
     checks += [diagnostics.agreement({name: samples.mean(axis=0)}), diagnostics.widths({name: estimate})]
-    fields, check = elasticities(measurement, ["probability"], lambda curve: curve.sum(keepdims=True), None)
+    fields, check = elasticities(measurement, ["probability"], lambda _, curve: curve.sum(keepdims=True), None)
     fields |= {"probability": estimate, "curve": _curve(measurement, estimate)}
     return ReachResult.of(measurement, checks + check, [], **fields)
 

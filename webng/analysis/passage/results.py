@@ -10,10 +10,12 @@ from typing import Any, Self
 
 from webng.analysis.diagnostics import Diagnostic, advice
 from webng.analysis.measurement import Measurement
+from webng.analysis.passage.durations import Durations
 from webng.analysis.sensitivities import WithSensitivities
 from webng.analysis.uncertainty import Estimate
 
 Z = 1.96
+DURATIONS = "duration_forward", "duration_backward"
 
 
 def json_estimate(estimate: Estimate | None) -> dict[str, float] | None:
@@ -85,6 +87,9 @@ class Passage(WithSensitivities, Printed):
     def _titles(self) -> dict[str, str]:
         return {key: title for key, (title, _) in self._answers().items()}
 
+    def _more_lines(self) -> list[str]:
+        return []
+
     def _conventional_time(self) -> float:
         """The time that conventional simulation needs to see each transition once."""
         raise NotImplementedError
@@ -120,7 +125,7 @@ class Passage(WithSensitivities, Printed):
 
     def __str__(self) -> str:
         lines = [f"{name}: {shown(estimate)}" for name, estimate in self._answers().values()]
-        lines += [*self._sensitivity_lines(self._titles()), status_line(self.converged)]
+        lines += [*self._more_lines(), *self._sensitivity_lines(self._titles()), status_line(self.converged)]
         if self.gain is not None and self.efficiency is not None:
             lines.append(efficiency_line(self.gain, self.efficiency))
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
@@ -133,12 +138,28 @@ class RateResult(Passage):
     source: str | None
     mfpt_forward: Estimate | None
     mfpt_backward: Estimate | None
+    duration_forward: Estimate | None = None
+    """The mean time from last leaving the source to entering the target."""
+    duration_backward: Estimate | None = None
+    _durations: Durations | None = field(default=None, compare=False)
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {key: json_estimate(getattr(self, key)) for key in DURATIONS}
+
+    def _more_lines(self) -> list[str]:
+        return duration_lines(self.duration_forward, self.duration_backward)
 
     def _answers(self) -> dict[str, tuple[str, Estimate | None]]:
         return mfpt_answers(self.source, self.target, self.mfpt_forward, self.mfpt_backward)
 
     def _conventional_time(self) -> float:
         return sum(estimate.value for estimate in (self.mfpt_forward, self.mfpt_backward) if estimate)
+
+
+def duration_lines(forward: Estimate | None, backward: Estimate | None) -> list[str]:
+    return [f"Mean duration of the switch itself: {shown(forward)}; back: {shown(backward)}"] * bool(
+        forward or backward
+    )
 
 
 def mfpt_answers(

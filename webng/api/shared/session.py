@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 
 from webng.analysis.measurement import Measurement, plan_of
-from webng.api.runs import Result, analysed
+from webng.api.runs import Result, RunResult, analysed
 from webng.api.shared.networks import network_in
 from webng.api.shared.progress import Display, describe, sizes
 from webng.api.shared.starts import Start
@@ -58,10 +58,10 @@ class Session:
         ranks = self._executor.size if mpi.launched() else 1
         plan = make_plan(network, start.question, settings, start.stored, ranks, start.derivatives)
         announcements = choose_engine(network, "direct")[1] if plan.engine == "bng" != settings.engine else []
-        warnings += self._announced([*announcements, *plan_warnings(plan, network)])
+        warnings += self._announced([*announcements, *plan_warnings(plan)])
         draft = Draft()
         sampler = self._sampler(cast(Recorder, draft), network, plan)
-        interval = plan.tau if plan.phenotypes else min(plan.tau, self._executor.worker.engines[0].watch_interval)
+        interval = plan.tau if plan.phenotypes else min(plan.tau, self._executor.worker.engine.watch_interval)
         sampler.use_plan(plan := replace(plan, watch_interval=interval if plan.target else 0.0))
         command += f" --seed {plan.seed}" * (settings.seed is None)
         if plan.ensembles > ENSEMBLES and not settings.ensembles:
@@ -86,6 +86,8 @@ class Session:
             self._executor.configure(Worker.use_cores, start.cores.to_bundle())
         schedule = self._schedule(sampler, Position(), network)
         schedule.begin()
+        if start.neighbour and start.neighbour.suits(plan, network):
+            start.neighbour.begin(schedule)
         if plan.own_bins:
             bins = own_bins(plan, settings, sampler.mode.directions)
             sampler.use_bins(with_sink(bins) if sampler.mode.sweep else bins)
@@ -151,6 +153,9 @@ class Session:
         """Analyse the run's checkpoint, as a reader would. The last look before stopping is also the answer."""
         checkpoints.save(schedule)
         result, measurement = analysed(cast(RunWriter, schedule.sampler.recorder))
+        answer = result.model if isinstance(result, RunResult) else result
         schedule.sampler.use_tally(measurement.tally)
-        self._latest = schedule.sampler.iteration, result
-        return Verdict(result.precision, result.converged)
+        self._latest, precision = (schedule.sampler.iteration, result), result.precision
+        if answer and precision is not None and schedule.at.goal is None:
+            precision = max(precision, answer._sensitivity_precision())
+        return Verdict(precision, result.converged)

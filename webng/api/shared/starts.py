@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,10 @@ from webng.api.shared.networks import derivatives_of, is_run_file, network_of
 from webng.api.shared.request import Request
 from webng.arrays import Floats, States
 from webng.engines.direct import why_not
-from webng.engines.direct.scores import why_unscored
 from webng.ensemble.bins.bins import Bins
+from webng.ensemble.bins.cores import Cores
+from webng.ensemble.control.neighbours import Neighbour
 from webng.ensemble.plan import Question
-from webng.ensemble.worker import Cores
 from webng.errors import InputError
 from webng.model.derivatives import Derivatives
 from webng.model.formulas.evaluate import depends_on_time, timed_events
@@ -38,6 +39,7 @@ class Start:
     """The first of the coordinates that the run keeps."""
     cores: Cores | None = None
     derivatives: Derivatives | None = None
+    neighbour: Neighbour | None = None
 
     @classmethod
     def of(cls, given: Any, mode: str, request: Request) -> Start:
@@ -54,7 +56,7 @@ class Start:
                 start._continue_from(run, request)
         start._check()
         if request.settings.sensitivities or request.settings.wrt:
-            if reason := why_unscored(network) or why_not(network):
+            if reason := why_not(network):
                 raise InputError(
                     f"Sensitivities cannot be sampled for this model, since {reason}. Vary a parameter with "
                     "`webng scan` instead."
@@ -62,6 +64,13 @@ class Start:
             from_initial = mode != "run" and question.source is None
             start.derivatives = derivatives_of(given, request, network, request.settings.wrt, from_initial)
         return start
+
+    def beside(self, path: Path) -> None:
+        with RunFile(path) as run:
+            if checkpoint := run.checkpoint():
+                self.neighbour = Neighbour(
+                    tuple(run.header.species), checkpoint, run.bin_set(checkpoint.values["bin_set"])
+                )
 
     def _continue_from(self, run: RunFile, request: Request) -> None:
         plan = plan_of(run)

@@ -28,6 +28,7 @@ PARAMETERS = {
     "elapsed": [FLOAT],
     "stop": [INTEGER],
     "events": [INTEGER],
+    "left": [FLOAT],
     "generators": [INTEGER],
     "work": [FLOAT],
     "indices": [INDEX],
@@ -58,6 +59,7 @@ class Batch:
     elapsed: Memory
     stop: Memory
     events: Memory
+    left: Memory
     generators: Memory
     work: Memory
     indices: Memory

@@ -7,16 +7,19 @@ vector of lanes after another, so that the CPU can overlap the vectors' chains o
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 from webng.engines.base import TIME_UP
 from webng.engines.codegen.builder import FLOAT, INTEGER, Memory, Value
 from webng.engines.codegen.draws import WORDS, Generator, begin_log, finish_log
 from webng.engines.direct.batch import FAULTY, FINISHED, PAUSED, UNFINISHED, Batch, Program
+from webng.engines.direct.reactions import rate_constant
 from webng.engines.direct.step import State, directions, moves_of
 from webng.model.formulas.evaluate import depends_on_time
-from webng.model.network import Network, Region
+from webng.model.network import Network, Reaction, Region
 
 LANES, WIDTH = 16, 4
 ROUNDS_PER_CALL = 2**18
@@ -26,7 +29,7 @@ MOST_EVENT_COST = 35.0
 
 def event_cost(network: Network) -> float:
     """Nominal nanoseconds per event, from a count of the instructions in a round."""
-    work = sum(4 + sum(map(len, move)) for move in moves_of(network, {}))
+    work = sum(4 + sum(map(len, move)) for move in moves_of(network, ()))
     return 2.5 + 0.055 * (work + len(network.species))
 
 
@@ -35,7 +38,19 @@ def suits_lanes(network: Network) -> bool:
 
 
 def lanes_program(network: Network, regions: Sequence[Region], boosts: Mapping[int, float]) -> Program:
-    return Program(LanesKernel(network, regions, boosts).write(), event_cost(network))
+    """Rate constants and boosts go in a table, so that networks which differ only in those share their code."""
+    constants, laws = zip(*map(rate_constant, network.reactions), strict=True) if network.reactions else ((), ())
+    reactions = tuple(replace(each, name="", rate=law) for each, law in zip(network.reactions, laws, strict=True))
+    source = _source(len(network.species), reactions, tuple(regions), tuple(boosts))
+    numbers = [each * boosts.get(index, 1.0) for index, each in enumerate(constants) for _ in range(WIDTH)]
+    return Program(source, event_cost(network), numbers=numbers)
+
+
+@functools.lru_cache(maxsize=16)
+def _source(
+    species: int, reactions: tuple[Reaction, ...], regions: tuple[Region, ...], boosted: tuple[int, ...]
+) -> str:
+    return LanesKernel(Network("", ("",) * species, (0,) * species, reactions, {}), regions, boosted).write()
 
 
 class Group:
@@ -52,17 +67,19 @@ class Group:
 
 
 class LanesKernel:
-    def __init__(self, network: Network, regions: Sequence[Region], boosts: Mapping[int, float]) -> None:
+    def __init__(self, network: Network, regions: Sequence[Region], boosts: Sequence[int]) -> None:
         self.network, self.regions, self.boosts = network, regions, boosts
         self.batch, self.width = Batch(), len(network.species)
         self.code = code = self.batch.code
         self.counts = self.columns(FLOAT, len(network.species))
         self.words = self.columns(INTEGER, WORDS)
         self.moves = moves_of(network, boosts)
-        self.channels = [(each, 1.0) for move in self.moves for each in (move.forward, move.backward) if each]
-        self.channels += [([network.reactions[index]], boost) for index, boost in boosts.items()]
+        self.channels = [each for move in self.moves for each in (move.forward, move.backward) if each]
+        self.channels += [[network.reactions[index]] for index in boosts]
+        self.places = {id(each): WIDTH * index for index, each in enumerate(network.reactions)}
         self.sums = self.columns(FLOAT, 1 + len(self.channels))  # running sums, from 0
         self.clock, self.duration, self.wait, self.exponent, self.uniform, self.target = self.columns(FLOAT, 6)
+        (self.left,) = self.columns(FLOAT, 1)
         self.watch, self.row, self.verdict, self.first_round = self.columns(INTEGER, 4)
         self.busy, self.stopped = code.variable(0), code.variable(0)  # one bit for each lane
         self.next_row, self.round = code.variable(0), code.variable(0)
@@ -120,16 +137,24 @@ class LanesKernel:
 
     def sum_propensities(self, lanes: Group) -> None:
         state = State(self.code, [lanes[count] for count in self.counts])
-        for column, total in zip(self.sums[1:], state.running_sums(self.channels), strict=True):
+        for column, total in zip(self.sums[1:], state.running_sums(self.channels, self.constant), strict=True):
             lanes[column] = total
         lanes[self.verdict] = state.verdict(self.network, self.regions, lanes[self.watch], lanes[self.sums[-1]])
+
+    def constant(self, reaction: Reaction) -> Value:
+        return self.batch.numbers.wide(WIDTH)[self.places[id(reaction)]]
 
     def draw_event(self, lanes: Group) -> None:
         """Move the clock on, and set the point among the sums that picks the event: none if a lane stops."""
         total, going = lanes[self.sums[-1]], lanes[self.verdict].equals(0)
         later = lanes[self.clock] + going.choose(lanes[self.wait], 0.0) / going.choose(total, 1.0)
         lanes[self.clock], target = later, lanes[self.uniform] * total
-        going &= later < lanes[self.duration]
+        going &= (in_time := later < lanes[self.duration])
+        if len(self.regions) == 2:
+            behind = State(self.code, [lanes[count] for count in self.counts]).is_in(
+                self.regions, 1 - lanes[self.watch]
+            )
+            lanes[self.left] = behind.choose(in_time.choose(later, lanes[self.duration]), lanes[self.left])
         if self.boosts:
             going &= target < lanes[self.sums[-1 - len(self.boosts)]]
         self.stopped.set(self.stopped.value | ((~going).bits() << lanes.first) & self.busy.value)
@@ -160,7 +185,7 @@ class LanesKernel:
     def reason(self, lane: Value) -> Value:
         """Why a lane stopped: its state, its time, or else the boosted reaction that it drew."""
         target, drawn = self.uniform[lane] * self.sums[-1][lane], self.code.value(TIME_UP)
-        for reaction, column in zip(reversed(list(self.boosts)), reversed(self.sums), strict=False):
+        for reaction, column in zip(reversed(self.boosts), reversed(self.sums), strict=False):
             drawn = (target < column[lane]).choose(reaction, drawn)
         drawn = (self.clock[lane] < self.duration[lane]).choose(drawn, TIME_UP)
         return self.verdict[lane].equals(0).choose(drawn, self.verdict[lane])
@@ -170,7 +195,7 @@ class LanesKernel:
         batch, row = self.batch, self.row[lane]
         for species, count in enumerate(self.counts):
             batch.states[row * self.width + species] = count[lane].convert("fptosi", INTEGER)
-        batch.stop[row], batch.elapsed[row] = reason, elapsed
+        batch.stop[row], batch.elapsed[row], batch.left[row] = reason, elapsed, self.left[lane]
         batch.events[row] += last_round - self.first_round[lane]
         self.duration[lane] = 0.0
         self.busy.set(self.busy.value ^ (self.code.value(1) << lane))
@@ -193,6 +218,7 @@ class LanesKernel:
             for column, word in zip(self.words, batch.generator(row), strict=True):
                 column[lane] = word
             self.clock[lane], self.duration[lane] = batch.elapsed[row], batch.durations[row]
+            self.left[lane] = batch.left[row]
             self.row[lane], self.watch[lane], self.first_round[lane] = row, batch.watch[row], self.round.value
             self.busy.set(self.busy.value | (code.value(1) << lane))
             search.leave()

@@ -42,7 +42,7 @@ class _Kernel:
         self.code = code = self.batch.code
         self.bounds = Bounds(self.batch, tables)
         self.clock, self.reason, self.events = code.variable(0.0), code.variable(0), code.variable(0)
-        self.spent = code.variable(0)
+        self.spent, self.behind = code.variable(0), code.variable(code.value(False, TRUTH))
         self._write_regions()
 
     def _write_regions(self) -> None:
@@ -56,7 +56,10 @@ class _Kernel:
         code, batch = self.code, self.batch
         with code.count(0, batch.size) as self.row, code.when(batch.is_waiting(self.row)):
             self.load()
+            self.behind.set(code.value(False, TRUTH))
+            self.look_behind()
             self.simulate()
+            self.look_behind()
             self.retire()
             with code.when(self.reason.value.equals(FAULTY)):
                 code.give(self.row)
@@ -91,6 +94,13 @@ class _Kernel:
 
     def is_inside(self) -> Value:
         return self.code.call("inside", TRUTH, self.batch.watch[self.row], self.bounds.counts)
+
+    def look_behind(self) -> None:
+        """Call this whenever the replica may have entered or left the region that it does not watch."""
+        if len(self.regions) == 2:
+            with self.code.when(self.behind.value):
+                self.batch.left[self.row] = self.clock.value
+            self.behind.set(self.code.call("inside", TRUTH, 1 - self.batch.watch[self.row], self.bounds.counts))
 
     def simulate(self) -> None:
         """Try candidates until the replica stops. A pause comes at a fixed trial, whatever the batch."""
@@ -174,8 +184,10 @@ class _Kernel:
             with code.when(negative.value, rarely=True):
                 self.stop(FAULTY)
         if self.regions:
-            with code.when((flags & WATCHED) > 0), code.when(self.is_inside(), rarely=True):
-                self.stop(ARRIVED)
+            with code.when((flags & WATCHED) > 0):
+                self.look_behind()
+                with code.when(self.is_inside(), rarely=True):
+                    self.stop(ARRIVED)
         with code.when(left.value), bounds.each("changed", leaf) as place:
             species = table["changed"][place]
             with code.when(bounds.has_left(species, bounds.counts[species])):

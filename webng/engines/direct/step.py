@@ -6,7 +6,7 @@ import functools
 import math
 import operator
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from webng.engines.base import ARRIVED
@@ -14,7 +14,6 @@ from webng.engines.codegen.builder import TRUTH, Code, Value
 from webng.engines.codegen.formulas import Formulas
 from webng.engines.direct.batch import FAULTY
 from webng.engines.direct.reactions import factors, is_idle, overdrawn, plain_rate
-from webng.model.formulas.expression import Constant, Expression
 from webng.model.network import Network, Reaction, Region
 
 RUN = 4
@@ -29,7 +28,7 @@ class Move(NamedTuple):
     backward: list[Reaction]
 
 
-def moves_of(network: Network, boosts: Mapping[int, float]) -> list[Move]:
+def moves_of(network: Network, boosts: Collection[int]) -> list[Move]:
     """The moves of the reactions that are not boosted."""
     channels = defaultdict(list)
     for index, reaction in enumerate(network.reactions):
@@ -50,35 +49,29 @@ class State:
         self._formulas = Formulas(code, counts.__getitem__)
         self._negative_rates: list[Value] = []
 
-    def _propensity(self, reaction: Reaction, boost: float) -> tuple[Value, Value]:
+    def _propensity(self, reaction: Reaction, constant: Value) -> tuple[Value, Value]:
         """Two factors, so that the last multiplication can be fused with an addition."""
         terms = [self._counts[species] - fewer for species, fewer in factors(reaction)]
         product = functools.reduce(operator.mul, terms, self._code.value(1.0))
         if (rate := plain_rate(reaction)) is not None:
-            return product, self._code.value(rate * boost)
+            return product, constant * rate
         value = product.equals(0).choose(0.0, self._formulas.value(reaction.rate))
         self._negative_rates.append(value < 0)
-        return product, value * boost
+        return product, value * constant
 
-    def propensity(self, reaction: Reaction) -> Value:
-        return operator.mul(*self._propensity(reaction, 1.0))
-
-    def times(self, propensity: Value, factor: Expression) -> Value:
-        """The factor need not be a number where the propensity is 0."""
-        product = propensity * self._formulas.value(factor)
-        return product if isinstance(factor, Constant) else propensity.equals(0).choose(0.0, product)
-
-    def running_sums(self, channels: Sequence[tuple[Sequence[Reaction], float]]) -> Iterator[Value]:
-        """The sum of the propensities up to each channel, which is given as its reactions and their boost.
+    def running_sums(
+        self, channels: Sequence[Sequence[Reaction]], constant: Callable[[Reaction], Value]
+    ) -> Iterator[Value]:
+        """The sum of the propensities, each times its constant, up to each channel.
 
         No term is negative, so the sums never fall, and a channel that cannot fire has a width of exactly 0.
         """
         total = self._code.value(0.0)
         for first in range(0, len(channels), RUN):
             before, run = total, self._code.value(-0.0)
-            for reactions, boost in channels[first : first + RUN]:
+            for reactions in channels[first : first + RUN]:
                 for reaction in reactions:
-                    run = self._code.intrinsic("fmuladd", *self._propensity(reaction, boost), run)
+                    run = self._code.intrinsic("fmuladd", *self._propensity(reaction, constant(reaction)), run)
                 total = before + run
                 yield total
 
@@ -86,10 +79,12 @@ class State:
         """ARRIVED or FAULTY for a lane that must stop in this state, and 0 for the others."""
         at_risk = sorted({species for reaction in network.reactions for species in overdrawn(reaction)})
         negative = self._any([self._counts[species] < 0 for species in at_risk])
-        holds = self._formulas.holds
-        inside = self._any([watch.equals(index) & holds(each.condition) for index, each in enumerate(regions)])
         faulty = self._any([~(total < math.inf), *self._negative_rates])
-        return negative.choose(FAULTY, inside.choose(ARRIVED, faulty.choose(FAULTY, 0)))
+        return negative.choose(FAULTY, self.is_in(regions, watch).choose(ARRIVED, faulty.choose(FAULTY, 0)))
+
+    def is_in(self, regions: Sequence[Region], which: Value) -> Value:
+        holds = self._formulas.holds
+        return self._any([which.equals(index) & holds(each.condition) for index, each in enumerate(regions)])
 
     def _any(self, truths: list[Value]) -> Value:
         return functools.reduce(operator.or_, truths, self._code.value(False, TRUTH))

@@ -46,8 +46,9 @@ class LeapEngine:
         A replica that may enter its region within the bounds' window goes through half a window event by event.
         """
         end = self.advance_within(np.iinfo(np.int64).max, states, keys, durations, watch)
-        keys, durations, watch = (np.broadcast_to(each, len(states)) for each in (keys, durations, watch))
         going, turn = np.flatnonzero(end.stop == NEAR), 0
+        if len(going):
+            keys, durations, watch = (np.broadcast_to(each, len(states)) for each in (keys, durations, watch))
         while len(going) and self._direct:
             turn += 1
             left, fresh = np.maximum(durations[going] - end.elapsed[going], 0), next_keys(keys[going], turn)
@@ -72,8 +73,9 @@ class LeapEngine:
         count = len(states)
         states = np.array(states, np.int64, order="C").reshape(count, len(self._network.species))
         keys, times, watch = (
-            np.array(np.broadcast_to(values, count), kind)
-            for values, kind in ((keys, np.uint64), (durations, float), (watch, np.int64))
+            np.full(count, keys, np.uint64),
+            np.full(count, durations, float),
+            np.full(count, watch, np.int64),
         )
         if not (np.isfinite(times).all() and (watch < len(self._tables.regions)).all()):
             raise ValueError("Durations must be finite, and `watch` must index the engine's regions.")

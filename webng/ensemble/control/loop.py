@@ -55,7 +55,9 @@ def sample(schedule: Schedule, deadline: float, show: Callable[[Progress], None]
             summaries = schedule.run(min(most, length))
             speed = len(summaries) / (time.monotonic() - began + 1e-9)
             room = STRETCH_VALUES / summaries[-1].segments / (8 + len(sampler.plan.coordinates))
-            most = max(1, int(min(speed * min(STRETCH_SECONDS, CHECKPOINT_SECONDS), room)))
+            most = max(
+                1, int(min(speed * min(STRETCH_SECONDS * (4 if sampler.plan.nudges else 1), CHECKPOINT_SECONDS), room))
+            )
             show(_progress(schedule, summaries[-1].segments))
             if time.monotonic() - saved >= CHECKPOINT_SECONDS:
                 save(schedule)

@@ -10,12 +10,14 @@ import numpy as np
 
 from webng.ensemble import keys
 from webng.ensemble.bins.allocation import Basins
-from webng.ensemble.control import sizing, stopping
+from webng.ensemble.companions import probe_length
+from webng.ensemble.control import nudging, sizing, stopping
 from webng.ensemble.control.exploration import MOST_MOVES, outermost_bins
 from webng.ensemble.control.position import Position
 from webng.ensemble.control.stopping import Verdict
 from webng.ensemble.learning.deadline_design import DeadlineDesigner
-from webng.ensemble.learning.design import Design, Designer
+from webng.ensemble.learning.design import Design, Designer, understated
+from webng.ensemble.learning.importance import STEP_VARIANCES
 from webng.ensemble.learning.steady_design import SteadyDesigner
 from webng.ensemble.learning.transitions import Transitions
 from webng.ensemble.records import EXPLORE, LEARN, MEASURE, Summary
@@ -28,11 +30,14 @@ from webng.model.network import Region
 FEWEST_ROUNDS, MOST_ROUNDS = 2, 10
 LONGEST_MOVE = 6
 """The most iterations between two moves of the bins."""
-SETTLED = 1.0
-"""Learning has settled when a round changes the logarithm of no rate by more than this, and its noise."""
+SETTLED, NEARBY = 1.0, 4.0
+"""Learning has settled when a round changes the logarithm of no rate by more than this, and its noise. The second is
+for the change from a neighbour's rates."""
 WORTH_LEARNING = 0.05
 """It goes on until it has cost this share of the measuring that it foresees."""
 EXPLOSION = 1000
+MOST_PROBES = 5
+"""Of how far to nudge each parameter, early in measuring."""
 
 
 class Schedule:
@@ -46,8 +51,10 @@ class Schedule:
 
     @property
     def work(self) -> float:
-        """Of the present phase or round."""
-        return self.sampler.plan.cost(self.at.segments, self.at.events)
+        """Of the present phase or round, with that of the companions."""
+        plan = self.sampler.plan
+        copies = 1 + 2 * len(plan.slopes or ()) * (self.at.phase == MEASURE)
+        return copies * plan.cost(self.at.segments, self.at.events)
 
     @property
     def patience(self) -> float:
@@ -98,10 +105,11 @@ class Schedule:
         sampler, at, plan, exploration = self.sampler, self.at, self.sampler.plan, self.at.exploration
         goals = exploration.goals(sampler, self._regions)
         exploration.note(sampler, goals)
+        at.lent = at.lent and not goals
         if plan.explore is not None:
             left = plan.explore - (FEWEST_ROUNDS + 1) * self._round_length() - sampler.iteration
         else:
-            finished = exploration.finished(sampler)
+            finished = at.lent or exploration.finished(sampler)
             capped = self.work > sizing.EXPLORING * sizing.budget(plan) or exploration.moves > MOST_MOVES
             left, exploration.cut_off = 0 if capped or finished else LONGEST_MOVE, capped and not finished
         if left <= 0:
@@ -165,6 +173,7 @@ class Schedule:
             design = self._designed(0)  # these bins lost the way
         worth_more = self._adopt(design) if design else self._learns_bins() and any(sampler.arrivals)
         plan, spent = sampler.plan, at.spent + self.work - at.explored
+        at.rounds, at.lent = FEWEST_ROUNDS if at.lent else at.rounds, False
         if plan.explore is not None:
             at.last_round = at.rounds >= FEWEST_ROUNDS
         else:
@@ -182,27 +191,31 @@ class Schedule:
         sampler, at, plan, mode = self.sampler, self.at, self.sampler.plan, self.sampler.mode
         noise = math.sqrt(design.variance / max(at.segments, 1))
         pairs = zip(design.log_rates, at.log_rates, strict=False)
-        settled = len(at.log_rates) == len(design.log_rates) and all(abs(a - b) < SETTLED + 4 * noise for a, b in pairs)
+        most = (NEARBY if at.lent else SETTLED) + 4 * noise
+        settled = len(at.log_rates) == len(design.log_rates) and all(abs(a - b) < most for a, b in pairs)
         settled, at.log_rates = settled and design.safe, list(design.log_rates)
         at.settled = settled if plan.explore is None and self._learns_bins() else None
         if plan.learn:
             sampler.use_bins(sizing.with_costs(sampler, design).bins)
         sampler.deal()
         if plan.reweight and design.steady is not None:
-            sampler.replicas.reweight(
-                design.steady, sampler.replicas.ensembles * len(design.bins) + sampler.replicas.bins
-            )
+            steady = understated(design.steady, design.bins) if at.phase == EXPLORE and not at.lent else design.steady
+            sampler.replicas.reweight(steady, sampler.replicas.by_last_basin())
+            sampler.replicas.reweight(steady, sampler.replicas.ensembles * len(design.bins) + sampler.replicas.bins)
         last = sampler.recorder.summaries[max(at.began, sampler.iteration - mode.whole(LONGEST_MOVE)) :]
         plan = replace(plan, segment_events=float(last["events"].sum() / last["segments"].sum()))
         plan = plan if design.boosts is None else replace(plan, boosts=design.boosts)
         if not self._learns_bins() or (sampler.mode.sweep and plan.explore is not None):
             return False
-        plan, variance = sizing.with_best_tau(plan, design, cautious=at.phase == EXPLORE)
+        if at.phase == LEARN and design.step_profile is not None:
+            at.note_steps(plan.tau, float(design.step_profile @ STEP_VARIANCES))
+        plan, variance = sizing.with_best_tau(plan, design, at.phase == EXPLORE, at.least_tau)
         steady_tau = 0.6 < plan.tau / sampler.plan.tau < 1.7
-        sampler.use_plan(plan := sizing.with_best_sizes(plan, len(design.bins), variance))
-        foreseen = plan.cost(sizing.segments_needed(plan, variance))
-        cheap = at.spent + self.work - at.explored < WORTH_LEARNING * foreseen
-        return cheap or not (settled and design.linked and steady_tau)
+        sampler.use_plan(plan := sizing.with_best_sizes(plan, len(design.bins), variance, self.patience))
+        foreseen = plan.cost(sizing.segments_needed(plan, variance, self.patience))
+        read = sampler.recorder.summaries["segments"].sum() * sizing.READING_COST
+        cheap = at.spent + self.work - at.explored + read < WORTH_LEARNING * foreseen
+        return (cheap and not at.lent) or not (settled and design.linked and steady_tau)
 
     def _measure(self) -> None:
         """Freeze the bins, and find what to tally in them."""
@@ -213,16 +226,18 @@ class Schedule:
         elif mode.reweights and (designer := self._designer(self.at.began + (sampler.iteration - self.at.began) // 5)):
             design = designer.same_bins(sampler.bins)
         if design:
-            replicas, basis = sampler.replicas, design.basis or basis
+            basis = design.basis or basis
             if plan.reweight and design.steady is not None:
-                groups = (replicas.ensembles * 2 + replicas.labels) * sampler.bins.basins.number + replicas.basins
-                replicas.reweight(design.steady, groups)
+                sampler.replicas.reweight(design.steady, sampler.replicas.by_last_basin())
             if plan.learn:
                 sampler.use_bins(sizing.with_costs(sampler, design).bins)
             sampler.use_plan(sizing.with_relaxation(plan, design))
         shortest = sampler.mode.shortest()
         sampler.use_tally(Tally.empty(basis, plan.ensembles, shortest))
         self._enter(MEASURE, shortest)
+        if plan.slopes:
+            sampler.use_plan(replace(sampler.plan, nudges=nudging.first_nudges(sampler)))
+            self.at.probes = MOST_PROBES
 
     def _enter(self, phase: int, length: int) -> None:
         sampler, at = self.sampler, self.at
@@ -235,17 +250,29 @@ class Schedule:
         """Look at the estimate if that is due, and return the iteration at which there is next something to do."""
         sampler, at, mode = self.sampler, self.at, self.sampler.mode
         done, limit = sampler.iteration - at.began, mode.whole(at.limit) if at.limit else None
-        looks = limit is None or at.goal is not None
+        looks, probe = limit is None or at.goal is not None, probe_length(sampler.plan)
+        if at.probes and done >= (MOST_PROBES + 1 - at.probes) * probe and done < (limit or math.inf):
+            self._probe()
         if limit is not None and done >= limit:
             at.finished = True
         elif looks and not at.finished and sampler.iteration >= at.due:
             self._look(done)
         stops = [at.began + limit] if limit else []
+        stops += [at.began + (MOST_PROBES + 1 - at.probes) * probe] if at.probes else []
         if sampler.plan.moving and not at.finished:
             stops.append(sampler.iteration + self._move_length() - done % self._move_length())
             if done % self._move_length() == 0:
                 self._move_bins()
         return min([*stops, *[at.due] * looks, sampler.iteration + (sampler.tally.room if sampler.tally else 1)])
+
+    def _probe(self) -> None:
+        """A companion whose nudge changes begins afresh, and the first look waits for it."""
+        sampler, at = self.sampler, self.at
+        better = nudging.better_nudges(sampler)
+        at.probes = 0 if better == sampler.plan.nudges else at.probes - 1
+        if better != sampler.plan.nudges:
+            sampler.use_plan(replace(sampler.plan, nudges=better))
+            at.due = sampler.iteration + sampler.mode.shortest()
 
     def _look(self, done: int) -> None:
         at, work, converged, room = self.at, self.work, False, sizing.disk_room(self.sampler, self.at.began)

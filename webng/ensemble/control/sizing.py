@@ -9,7 +9,7 @@ import numpy as np
 
 from webng.ensemble.bins import voronoi
 from webng.ensemble.control.stopping import PATIENCE, USUAL_BYTES, USUAL_PRECISION
-from webng.ensemble.learning.design import MOST_BINS, Design
+from webng.ensemble.learning.design import Design
 from webng.ensemble.learning.importance import STEP_VARIANCES
 from webng.ensemble.learning.transitions import MOST_READ
 from webng.ensemble.modes import mode_of
@@ -20,6 +20,8 @@ USUAL_BUDGET, LEAST_BUDGET = 600.0, 20.0
 """The nominal seconds that a run plans for with no `max_time`, and at least, so that it is worth resuming."""
 EXPLORING, LEARNING = 0.15, 0.3
 """The shares of the budget that those phases may take."""
+READING_COST = 2e-7
+"""The nominal seconds that it takes to learn from a segment."""
 FEWEST, USUAL, MOST = 2, 8, 24
 """Replicas in each bin of a sub-ensemble."""
 FEWEST_STEPS = 5, 24
@@ -44,7 +46,7 @@ def first_sizes(plan: Plan) -> Plan:
     mode, slow = mode_of(plan), len(plan.slow)
     room = affordable(plan, 30 * max(mode.relaxation, 1), EXPLORING * budget(plan))
     bins = plan.bins or int(
-        np.clip(room / FEWEST, 8, min(MOST_BINS, mode.directions * (30 + 15 * len(plan.coords)) + 5 * slow))
+        np.clip(room / FEWEST, 8, min(300, mode.directions * (30 + 15 * len(plan.coords)) + 5 * slow))
     )
     if "replicas" in plan.fixed:
         return replace(plan, bins=bins)
@@ -65,7 +67,7 @@ def with_relaxation(plan: Plan, design: Design) -> Plan:
     return replace(plan, relaxation=float(np.clip(found, plan.relaxation / 4, 4 * plan.relaxation)))
 
 
-def with_best_tau(plan: Plan, design: Design, cautious: bool = False) -> tuple[Plan, float]:
+def with_best_tau(plan: Plan, design: Design, cautious: bool = False, least: float = 0.0) -> tuple[Plan, float]:
     """The plan with a better tau, and the design's variance at that tau.
 
     If a step adds V to the variance of log h, a segment adds exp(V) - 1 to the estimate's, and resampling a
@@ -77,7 +79,8 @@ def with_best_tau(plan: Plan, design: Design, cautious: bool = False) -> tuple[P
         longest = min(plan.relaxation, plan.tau / abs(design.modes.decays[0])) / 2
     if "tau" in plan.fixed:
         return plan, design.variance
-    factors = np.minimum(np.geomspace(1 / 4, 1.5 if cautious else 3, 21), min(longest / plan.tau, design.most_growth))
+    factors = np.maximum(np.geomspace(1 / 4, 1.5 if cautious else 3, 21), least / plan.tau)
+    factors = np.minimum(factors, min(longest / plan.tau, design.most_growth))
     if design.step_profile is None:
         return plan.with_tau(plan.tau * factors[-1]), design.variance
     each = np.sqrt(np.expm1(UNSEEN_STEPS * np.outer(np.append(factors, 1), STEP_VARIANCES)) + SELECTION_NOISE)
@@ -102,18 +105,18 @@ def with_costs(sampler: Sampler, design: Design) -> Design:
     )
 
 
-def segments_needed(plan: Plan, variance: float) -> float:
+def segments_needed(plan: Plan, variance: float, patience: float = PATIENCE) -> float:
     """For the goal, as far as the work allows. A design's variance leaves out resampling, hence the factor."""
     needed = 2 * variance * (2.4 / (plan.precision or USUAL_PRECISION)) ** 2
     work = plan.cost(needed)
-    if plan.precision is None and work > PATIENCE:
-        needed *= math.sqrt(PATIENCE / work)
+    if plan.precision is None and work > patience:
+        needed *= math.sqrt(patience / work)
     return min(needed, budget(plan) / plan.cost(1)) * max(1, plan.ensembles / ENSEMBLES)
 
 
-def with_best_sizes(plan: Plan, bins: int, variance: float) -> Plan:
+def with_best_sizes(plan: Plan, bins: int, variance: float, patience: float) -> Plan:
     """As many replicas as leave time for several times the shortest run, since their weights then vary least."""
-    mode, needed = mode_of(plan), segments_needed(plan, variance)
+    mode, needed = mode_of(plan), segments_needed(plan, variance, patience)
     plan = plan if "bins" in plan.fixed else replace(plan, bins=bins)
     if "replicas" in plan.fixed:
         return plan
@@ -125,9 +128,9 @@ def with_best_sizes(plan: Plan, bins: int, variance: float) -> Plan:
     least = USUAL if plan.iterations else FEWEST * 2
     return replace(
         plan,
-        replicas=sized(needed / 8, mode.shortest(), least, budget(plan) / 4),
+        replicas=sized(needed / 8 / max(1, len(plan.slopes or ()) / 1.5), mode.shortest(), least, budget(plan) / 4),
         explorers=sized(
-            min(needed / 40, MOST_READ * min(1, 0.35 + plan.cost(1) / 4e-6)),
+            min(needed / 40, MOST_READ * min(2, 0.35 + plan.cost(1) / 2e-6)),
             mode.round_length(),
             USUAL / 2,
             LEARNING * budget(plan) / 5,

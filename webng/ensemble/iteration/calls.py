@@ -10,6 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from webng.engines.base import NEVER
 from webng.engines.direct.batch import FINISHED, FRESH
 from webng.ensemble.iteration.tables import Batch
 from webng.jit import inline, part
@@ -47,7 +48,7 @@ def advance(batch: Batch, engine: int, count: int) -> bool:
             for species in range(batch.starts.shape[1]):
                 batch.ends[row, species] = batch.starts[row, species]
         for row in range(count):
-            batch.elapsed[row], batch.stop[row], batch.events[row] = 0, FRESH, 0
+            batch.elapsed[row], batch.stop[row], batch.events[row], batch.left[row] = 0, FRESH, 0, NEVER
         for place in range(native[3]):
             batch.work[place] = 0
         arguments = (
@@ -60,6 +61,7 @@ def advance(batch: Batch, engine: int, count: int) -> bool:
             np.int64(batch.elapsed.ctypes.data),
             np.int64(batch.stop.ctypes.data),
             np.int64(batch.events.ctypes.data),
+            np.int64(batch.left.ctypes.data),
             np.int64(batch.generators.ctypes.data),
             np.int64(batch.work.ctypes.data),
             native[1],

@@ -16,7 +16,7 @@ from webng.ensemble.iteration.calls import BINS, CORES, ask
 from webng.ensemble.iteration.propagate import propagate
 from webng.ensemble.iteration.resample import mixed, resample
 from webng.ensemble.iteration.tables import Batch, Paths, Pool, Rows, Rules, Strata
-from webng.ensemble.records import ARRIVAL, FORKED, NO_PARENT
+from webng.ensemble.records import ARRIVAL, FORKED, NO_PARENT, VISITOR
 from webng.jit import inline, jit, part, source_digest
 
 TIME, EVENTS, SEGMENTS, WEIGHT = range(4)
@@ -81,6 +81,8 @@ def _record(rules: Rules, pool: Pool, paths: Paths, rows: Rows, first: int, unfo
         column, species, coefficient = rules.terms[term, 0], rules.terms[term, 1], rules.coefficients[term]
         for row in range(count):
             coordinates[row, column] += coefficient * pool.states[row, species]
+    for row in range(count if rules.times_exits else 0):
+        coordinates[row, -1] = paths.left[row]
     return total
 
 
@@ -99,6 +101,8 @@ def _settle(work: Work, first: int, count: int, scale: float) -> None:
             pool.basins[row], pool.stays[row] = follow(
                 work.basins, paths.basins[source], paths.stays[source], rows.start_bin[at], rows.bin[at], arrived
             )
+            elsewhere = pool.basins[row] != work.basins.of_bins[rows.bin[at]]
+            rows.flags[at] |= VISITOR * (elsewhere & (pool.basins[row] != rules.source_basin))
 
 
 @part

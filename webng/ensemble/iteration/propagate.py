@@ -6,7 +6,7 @@ then (Ga dt)(w/G) = wa dt, as without forks, and the total weight is conserved.
 """
 
 from webng.arrays import Floats, Integers
-from webng.engines.base import TIME_UP
+from webng.engines.base import NEVER, TIME_UP
 from webng.ensemble.iteration.calls import BOOSTED, NATURAL, advance
 from webng.ensemble.iteration.resample import LIGHTEST, mixed
 from webng.ensemble.iteration.tables import Batch, Paths, Pool, Rules
@@ -44,6 +44,8 @@ def _run(
         for each in range(species):
             pool.states[row, each] = batch.ends[place, each]
         stop = paths.stop[row] = batch.stop[place]
+        seen = batch.left[place]
+        paths.left[row] = paths.left[row] if seen == NEVER else paths.elapsed[row] + seen
         later = paths.elapsed[row] + batch.elapsed[place]
         paths.elapsed[row] = _duration(rules, paths.labels[row]) if stop == TIME_UP else later
         time, events = time + batch.elapsed[place], events + batch.events[place]
@@ -63,7 +65,7 @@ def _fork(rules: Rules, pool: Pool, paths: Paths, parent: int, child: int) -> No
     paths.allowance[child] = min(paths.allowance[parent], MOST_FORKS if rules.sweep else MOST_CHILD_FORKS)
     paths.keys[parent], paths.keys[child] = mixed(paths.keys[parent], 0), mixed(paths.keys[parent], 1)
     paths.source[child], paths.labels[child] = paths.source[parent], paths.labels[parent]
-    paths.elapsed[child] = paths.elapsed[parent]
+    paths.elapsed[child], paths.left[child] = paths.elapsed[parent], paths.left[parent]
 
 
 @part
@@ -71,7 +73,7 @@ def propagate(rules: Rules, pool: Pool, paths: Paths, batch: Batch, count: int, 
     """Return the number of segments, children last, or -1 on an error. Children fork too, or runs would be missed."""
     now, later, natural = paths.going[0], paths.going[1], paths.going[2]
     for row in range(count):
-        later[row], paths.elapsed[row], paths.allowance[row] = row, 0, MOST_FORKS
+        later[row], paths.elapsed[row], paths.left[row], paths.allowance[row] = row, 0, NEVER, MOST_FORKS
     if not len(rules.factors):
         return count if _run(rules, pool, paths, batch, NATURAL, later[:count], clock, costs) else -1
     largest, waiting, unboosted = 1.0, count, 0

@@ -24,6 +24,8 @@ class Rules(NamedTuple):
     directions: int
     """Replicas of this label have no way left to go: they rest, or are sent back."""
     recycles: bool
+    source_basin: int
+    """The last basin that stands for the region that a replica came from; -1 if there are no regions."""
     sweep: int
     """The iterations to a deadline; 0 if there is none."""
     restart: int
@@ -41,6 +43,8 @@ class Rules(NamedTuple):
     changes: Integers
     """The change that each boosted reaction makes, and `boosted` its row here."""
     boosted: Integers
+    times_exits: bool
+    """Whether the last coordinate of the rows is `Paths.left`."""
     ask_bins: bool
     ask_cores: bool
     """Whether Python assigns the bins, and whether it finds arrivals in phenotypes."""
@@ -73,6 +77,8 @@ class Paths(NamedTuple):
     stays: Integers
     keys: Keys
     elapsed: Floats
+    left: Floats
+    """When in the segment it was last in the region that it came from, or NEVER."""
     stop: Integers
     allowance: Integers
     """How many more times it may fork."""
@@ -81,7 +87,18 @@ class Paths(NamedTuple):
 
     @classmethod
     def empty(cls, room: int) -> Paths:
-        kinds = np.int32, np.float64, np.int16, np.int32, np.int32, np.uint64, np.float64, np.int64, np.int32
+        kinds = (
+            np.int32,
+            np.float64,
+            np.int16,
+            np.int32,
+            np.int32,
+            np.uint64,
+            np.float64,
+            np.float64,
+            np.int64,
+            np.int32,
+        )
         return cls._make([*(np.empty(room, kind) for kind in kinds), np.empty((3, room), np.int32)])
 
 
@@ -97,6 +114,7 @@ class Batch(NamedTuple):
     elapsed: Floats
     stop: Integers
     events: Integers
+    left: Floats
     generators: Keys
     work: Floats
     native: Integers
@@ -106,7 +124,7 @@ class Batch(NamedTuple):
 
     @classmethod
     def empty(cls, room: int, species: int, native: Integers) -> Batch:
-        kinds = np.uint64, np.float64, np.int64, np.float64, np.float64, np.int64, np.int64
+        kinds = np.uint64, np.float64, np.int64, np.float64, np.float64, np.int64, np.int64, np.float64
         states = (np.empty((room, species), np.int64) for _ in range(2))
         scratch = np.empty((room, WORDS), np.uint64), np.empty(native[:, 3].max())
         return cls._make([*states, *(np.empty(room, kind) for kind in kinds), *scratch, native, 0])

@@ -17,7 +17,7 @@ from webng.ensemble.modes import Mode
 from webng.ensemble.tally.basis import Basis
 from webng.parallel.executor import Executor
 
-MOST_BINS = 300
+MOST_BINS = 480
 CANDIDATES = 12
 """Nodes are chosen among this many points for each."""
 PROGRESS_UNIT = 1.5
@@ -49,6 +49,18 @@ class Design:
     """The forks from now on, if they are to change."""
     most_growth: float = math.inf
     """The factor by which they let tau grow."""
+
+
+def understated(steady: Floats, bins: Bins) -> Floats:
+    """Weights that fall twice as steeply away from each basin's floor.
+
+    Exploration leaves far too much weight on the barriers. An excess there drains as slowly as replicas leave a saddle,
+    a factor of e at a time, but any shortfall is made up as soon as the first climbers arrive.
+    """
+    groups = bins.labels * bins.basins.number + bins.basins.of_bins
+    floors = np.full(groups.max() + 1, np.finfo(float).tiny)
+    np.maximum.at(floors, groups, steady)
+    return steady * np.clip(100 * steady / floors[groups], 1e-30, 1)
 
 
 class Designer:

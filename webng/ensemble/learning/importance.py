@@ -53,6 +53,20 @@ class Importance:
         return len(set(self.chain.parts[self.homes])) == 1
 
     @property
+    def shallow(self) -> Floats:
+        """1 for the states that are less than half way down their basin, in the logarithm of any other's committor.
+
+        A replica that came to rest there could still go back. While the weight of the basin that it came from is too
+        large, such replicas would outweigh the true climbers, and so bear out that very error.
+        """
+        chances, states = self.chain.matrix @ self.committors, len(self.chain.states)
+        floors = np.array([[_median(column, own) for column in chances.T] for own in self.held])
+        floors = np.maximum(floors, chances[self.homes])
+        own = self.committors[:states].argmax(axis=1)
+        others = own[:, None] != np.arange(len(self.homes))
+        return 1.0 * (self.committors[:states] * others > np.sqrt(floors[own]) + 1e-150).any(axis=1)
+
+    @property
     def step_profile(self) -> Floats:
         chain, chances = self.chain, np.exp(np.minimum(self.progress.T, 700))
         ratios = np.array([spread(chain.matrix, chain.unforked, each) / (chain.matrix @ each) for each in chances])

@@ -17,7 +17,7 @@ from webng.ensemble.learning.design import BY_IMPORTANCE, CANDIDATES, MOST_BINS,
 from webng.ensemble.learning.forks import states_at
 from webng.ensemble.learning.importance import Importance
 from webng.ensemble.learning.linear import LinearModes
-from webng.ensemble.learning.microstates import EXAMPLES, Microstates
+from webng.ensemble.learning.microstates import EXAMPLES, Chain, Microstates
 from webng.ensemble.learning.transitions import drawn
 from webng.ensemble.tally.basis import Basis
 from webng.model.regions.distance import distance
@@ -25,6 +25,8 @@ from webng.model.regions.region import parse_region
 
 COMMON = -8.0
 """Plain simulation sees a transition whose rate per relaxation time has a logarithm above this."""
+CROSSING = 5.0
+"""The length of the way between two phenotypes, beside the climbs. Few bins across a low barrier would blur it."""
 TINY = np.finfo(float).tiny
 
 Importances = list[Importance | None]
@@ -34,7 +36,7 @@ Importances = list[Importance | None]
 class SteadyDesigner(Designer):
     def new_bins(self, space: Space, present: States, timed: bool) -> Design | None:
         plan = self.plan
-        space, stored, count = self.candidates(space, min(1000, 3 * max(plan.bins, 15 * len(plan.coords))))
+        space, stored, count = self.candidates(space, min(1300, 3 * max(plan.bins, 15 * len(plan.coords))))
         points = [space.points(each, label) for label, each in enumerate(stored)]
         counts = [1 + count * len(each) // sum(map(len, stored)) for each in stored]
         model = self.model(voronoi_bins(space, points, stored, counts))
@@ -61,14 +63,11 @@ class SteadyDesigner(Designer):
         model = self.model(bins)
         importances, switches, modes = self._importances(model), None, None
         if not self.mode.arrives and (whole := importances[0]):
-            chain, tau = whole.chain, self.plan.tau
-            spectrum = chains.slow_modes(chain.matrix, chain.weights, chains.MOST_SETS)
-            decays = spectrum.per_step()
-            count = chains.phenotype_counts(spectrum, chain.weights, decays, self.plan.least_relaxation / tau)[0]
-            if count > 1:
-                sets = chains.metastable_sets(spectrum, chain.weights, count)
+            chain = whole.chain
+            sets, decays = self._phenotypes(chain)
+            if len(sets.homes) > 1:
                 importances = [Importance.of(chain, sets.homes, False)]
-                switches = chain.states, chain.matrix, sets, decays.real, self.mode.relaxation
+                switches = chain.states, chain.matrix, sets, decays, self.mode.relaxation
             else:
                 importances = [Importance.of(chain, whole.homes[:1], False)]
                 modes = model.linear_modes(_steady(model, importances), self.plan.settling_columns)
@@ -77,12 +76,21 @@ class SteadyDesigner(Designer):
         basis = basis.with_switches(*switches) if switches else basis.with_relaxation(modes) if modes else basis
         return replace(design, modes=modes, basis=basis)
 
+    def _phenotypes(self, chain: Chain) -> tuple[chains.Sets, Floats]:
+        """All that the chain may have, and its decays."""
+        spectrum = chains.slow_modes(chain.matrix, chain.weights, chains.MOST_SETS)
+        decays = spectrum.per_step()
+        count = chains.most_sets(spectrum, chain.weights, decays, self.plan.least_relaxation / self.plan.tau)
+        return chains.metastable_sets(spectrum, chain.weights, count), decays.real
+
     def _importances(self, model: Microstates) -> Importances:
         found: Importances = [None] * self.mode.directions
         for label in range(self.mode.directions):
             if chain := model.chain(label, self.mode.arrives):
                 ends = np.arange(len(chain.states), len(chain.matrix))
                 homes = chains.basin_homes(chain.matrix, chain.weights, self.mode.lasting, ends)
+                if not self.mode.arrives and len(homes) > 1:
+                    homes = max(homes, self._phenotypes(chain)[0].homes, key=len)
                 found[label] = Importance.of(chain, homes, self.mode.arrives)
         return found
 
@@ -119,6 +127,8 @@ class SteadyDesigner(Designer):
             return SmoothFit()
         states, noise = importance.chain.states, importance.noise.sum(axis=1)
         progress = importance.progress[: len(states), noise >= 0.02 * noise.max()] / PROGRESS_UNIT
+        if not self.mode.arrives:
+            progress = np.column_stack([progress, CROSSING * importance.committors])
         progress = progress if away is None else np.column_stack([progress, away * min(2, 8 / (np.ptp(away) + 1e-9))])
         return SmoothFit.of(space.plain(model.middles[states]), progress, model.trust[states], self.rng)
 
@@ -145,7 +155,12 @@ class SteadyDesigner(Designer):
         np.add.at(inside, (np.repeat(np.arange(len(model.cells)), EXAMPLES), of_examples), 1 / EXAMPLES)
         members, spreads, shares = _by_bin(importances, inside, self.mode.arrives)
         follows = part * len(known) / len(importances) * (self.plan.learn and not self.plan.own_bins)
-        learned = Basins.of(members, self.mode.rest, self.mode.arrives), Allocation.of(spreads[None], follows * shares)
+        basins = Basins.of(members, self.mode.rest, self.mode.arrives)
+        shallow = sum(
+            _means(each.shallow, each.chain.weights[: len(each.shallow)], inside[each.chain.states]) for each in known
+        )
+        basins = basins._replace(in_core=basins.in_core * (shallow < 0.5))
+        learned = basins, Allocation.of(spreads[None], follows * shares)
         variances = np.array([each.noise.sum() for each in known]) ** 2
         joined = sum(model.visits[each.chain.states].sum() for each in known)
         return Design(

@@ -7,11 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from webng.arrays import Booleans, Floats, Integers
-from webng.ensemble.records import ARRIVAL, FORKED, NO_PARENT, Recorded
+from webng.ensemble.records import ARRIVAL, FORKED, NO_PARENT, VISITOR, Recorded
 from webng.jit import jit
 
 MOST_READ = 1_400_000
 PERIODS = 6
+VISITING = 0.03
+"""What a transition counts for if its replica last rested in another basin than the one that it is in.
+
+In the steady state such visitors matter only on top of a barrier. But while their basin has too much weight they
+outweigh the climbers all down the slope, make the climb look easy, and so bear out that very error."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +34,13 @@ class Transitions:
     iteration: Integers
     period: Integers
     """Weights are compared only within one period, so that no heavy replica or stale weight rules."""
+    visiting: Booleans
 
     @classmethod
     def read(cls, run: Recorded, first: int, initial: Floats, directions: int, sweep: int = 0) -> Transitions:
         """From iteration `first` on, or a part of that. A label of `directions` has no way left to go."""
         sizes, parts, here = run.summaries["segments"], [], 1
-        points, labels = [initial], [np.zeros(1, np.int16)]
+        points, labels, visiting = [initial], [np.zeros(1, np.int16)], [np.zeros(1, bool)]
         for span in _spans(range(first, len(sizes)), int(MOST_READ / sizes[first:].mean())):
             rows = run.rows(("weight", "parent", "label", "flags", "coordinates"), span.start, span.stop)
             given = rows["weight"], rows["parent"], rows["label"], rows["flags"]
@@ -42,6 +48,7 @@ class Transitions:
             points.append(rows["coordinates"])
             labels.append(np.minimum(rows["label"], directions - 1))
             here += len(labels[-1])
+            visiting.append(rows["flags"] & VISITOR > 0)
         start, end, arrived, weight, share, iteration = map(np.concatenate, zip(*parts, strict=True))
         period = (iteration - first) * PERIODS // (len(sizes) - first)
         if sweep:
@@ -57,13 +64,15 @@ class Transitions:
             share,
             iteration - first,
             period,
+            np.concatenate(visiting)[start],
         )
 
     def chances(self, starts: Integers) -> Floats:
         """Each transition's chance among those from the same microstate, given the one that each starts in."""
-        groups = starts * (self.period.max() + 1) + self.period
+        groups = 2 * (starts * (self.period.max() + 1) + self.period) + self.visiting
         totals = np.maximum(np.bincount(groups, self.weight), np.finfo(float).tiny)
         scaled = self.weight / totals[groups] * np.bincount(groups, self.share)[groups]
+        scaled[self.visiting] *= VISITING
         return scaled / np.bincount(starts, scaled)[starts]
 
 

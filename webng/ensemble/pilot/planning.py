@@ -13,6 +13,7 @@ from webng.engines.choose import choose_engine, make_engine
 from webng.engines.events import by_the_clock
 from webng.ensemble import keys
 from webng.ensemble.bins.space import signed_root
+from webng.ensemble.companions import nudges
 from webng.ensemble.control import sizing
 from webng.ensemble.pilot.coordinates import automatic_coordinates, settling_coordinates
 from webng.ensemble.pilot.forks import fork_factors
@@ -27,6 +28,7 @@ from webng.model.formulas.evaluate import depends_on_time, propensities, stoichi
 from webng.model.formulas.expression import Linear, to_plain
 from webng.model.network import Network, Region
 from webng.model.regions.region import contains, parse_coordinate, parse_region
+from webng.model.text import listed
 
 FIRST_STEPS = 8, 24
 """Segments to a relaxation time, until learning knows better: for a Markov model, and on the way to a region."""
@@ -57,8 +59,7 @@ def make_plan(
     if question.by is None:
         survey = Survey.of(network, relevant, rng, seeks_switches=not regions)
     span = question.by or 4 * survey.relaxation
-    wanted = "direct" if derivatives else settings.engine
-    engine, event_cost, trial = _tried(network, wanted, regions, span, question.source is None, rng)
+    engine, event_cost, trial = _tried(network, settings.engine, regions, span, question.source is None, rng)
     if question.by is not None:
         passed = trial.states[np.linspace(1, len(trial.states) - 1, 4).astype(int)].mean(axis=1)
         survey = Survey.of(network, relevant, rng, False, passed, question.by)
@@ -160,7 +161,7 @@ def _hints(network: Network, survey: Survey, absorbing: list[Region]) -> list[Hi
     return [hint for hint, state in found if not any(contains(each, np.rint(state[None]))[0] for each in absorbing)]
 
 
-def plan_warnings(plan: Plan, network: Network) -> list[str]:
+def plan_warnings(plan: Plan) -> list[str]:
     """A sentence for each of the user's choices that makes the run slow. Forks do not depend on tau."""
     warnings = []
     if plan.mode == "rate" and not plan.boosts and plan.tau > 2 * plan.relaxation:
@@ -168,10 +169,9 @@ def plan_warnings(plan: Plan, network: Network) -> list[str]:
             f"tau is {plan.tau / plan.relaxation:.2g} relaxation times, so replicas slide back before they are split. "
             "The answer is unbiased, but may come no faster than by conventional simulation. Leave out --tau."
         )
-    cost = plan.event_cost * plan.segment_events * plan.relaxation / plan.tau
-    if plan.slopes is not None and cost > WORTH_LEAPING and choose_engine(network)[0] == "leap":
+    if plan.engine == "leap" and (slow := {each.parameter for each in nudges(plan) if each.engine(plan) != "leap"}):
         warnings.append(
-            "Sensitivities need every event, so this run cannot leap, and may be far slower than one without them. "
-            "`webng scan` can leap."
+            f"The sensitivity to {listed(sorted(slow), 3)} cannot be sampled by leaps, so the run may be far slower. "
+            "Name the other parameters with --wrt, and use `webng scan` for these."
         )
     return warnings

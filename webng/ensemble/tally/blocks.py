@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from webng.ensemble.iteration.tables import Rows
 from webng.ensemble.records import Bundle, Recorded
 from webng.ensemble.tally.basis import Basis
 from webng.ensemble.tally.counting import SUMS, Running, tallied
-from webng.ensemble.tally.scores import SCORED, scored
 
 MOST_BLOCKS = 20
 REPLAYED_AT_ONCE = 1_000_000
@@ -51,15 +50,10 @@ class Tally:
         self.running, self.iterations = running, self.iterations + iterations
         if self.iterations % self.length:
             return
-        self.closed.append([{name: each.pop(name) for name in (*SUMS, *SCORED) if name in each} for each in running])
+        self.closed.append([{name: each.pop(name) for name in SUMS if name in each} for each in running])
         if len(self.closed) == MOST_BLOCKS:
             self.closed = [_merged(*pair) for pair in zip(self.closed[::2], self.closed[1::2], strict=True)]
             self.length *= 2
-
-    def scored(self, row: int) -> Tally:
-        """With the sums of one row of the scored ones."""
-        *closed, running = ([scored(each, row) for each in block] for block in (*self.closed, self.running))
-        return replace(self, closed=closed, running=running)
 
     def replay(self, run: Recorded, first: int) -> None:
         """Add the run's iterations, of which measuring began with `first`, from its file."""
@@ -112,9 +106,6 @@ def _merged(earlier: list[Running], later: list[Running]) -> list[Running]:
     for one, other in zip(earlier, later, strict=True):
         pairs, places = np.unique(np.concatenate([one["pairs"], other["pairs"]]), return_inverse=True)
         moved = np.column_stack([np.bincount(places, each) for each in np.vstack([one["moved"], other["moved"]]).T])
-        names = [name for name in (*SUMS[2:], *SCORED[1:]) if name in other]
+        names = [name for name in SUMS[2:] if name in other]
         merged.append({name: one.get(name, 0) + other[name] for name in names} | {"pairs": pairs, "moved": moved})
-        if SCORED[0] in other:
-            rows = np.hstack([each[SCORED[0]] for each in (one, other) if SCORED[0] in each])
-            merged[-1][SCORED[0]] = np.array([np.bincount(places[-len(row) :], row, len(pairs)) for row in rows])
     return merged

@@ -25,8 +25,11 @@ SUMS = ("pairs", "moved", "passages", "lagged", "moments")
 `passages` is weighted time and arriving weight by state. The other two are those of docs/method.md."""
 
 
-def tallied(running: Running, basis: Basis, rows: Rows, sizes: Integers) -> Running:
-    """`sizes` are the segments of each iteration, and parents count within the iteration before."""
+def tallied(running: Running, basis: Basis, rows: Rows, sizes: Integers, pairs: Integers | None = None) -> Running:
+    """`sizes` are the segments of each iteration, and parents count within the iteration before.
+
+    Each row's pair of states is written to `pairs`.
+    """
     if basis.sweep:
         return _with_arrivals(running, basis.sweep, rows, sizes)
 
@@ -41,7 +44,13 @@ def tallied(running: Running, basis: Basis, rows: Rows, sizes: Integers) -> Runn
         starts, ends = (rows.label ^ (rows.flags & ARRIVAL)).astype(np.int32), (rows.label % bins).astype(np.int32)
     earlier = own("pairs", 0, kind=np.int64), own("moved", 0, 2), own("last", 0, 2, kind=np.int64)
     new["pairs"], new["moved"], new["last"] = count_transitions(
-        basis.basins, rows._replace(start_bin=starts, bin=ends), sizes, *earlier, new["passages"], new["means"]
+        basis.basins,
+        rows._replace(start_bin=starts, bin=ends),
+        sizes,
+        *earlier,
+        new["passages"],
+        new["means"],
+        np.empty(len(starts), np.int64) if pairs is None else pairs,
     )
     order = np.argsort(new["pairs"])
     new["pairs"], new["moved"] = new["pairs"][order], new["moved"][order]
@@ -75,7 +84,7 @@ def _with_arrivals(running: Running, sweep: int, rows: Rows, sizes: Integers) ->
 
 
 @inline
-def _slot(table: Integers, pair: int) -> int:
+def slot_of(table: Integers, pair: int) -> int:
     """Where a pair is in a hash table, or belongs."""
     slot = ((pair * 0x2545F4914F6CDD1D) >> 32) & (len(table) - 1)
     while table[slot] != pair and table[slot] >= 0:
@@ -84,13 +93,15 @@ def _slot(table: Integers, pair: int) -> int:
 
 
 @jit
-def _hashed(pairs: Integers, moved: Floats, room: int) -> tuple[Integers, Floats]:
+def hashed(pairs: Integers, moved: Floats, room: int) -> tuple[Integers, Floats]:
     size = 1 << int(np.ceil(np.log2(3 * room)))
-    table, values = np.full(size, -1), np.zeros((size, 2))
+    table, values = np.full(size, -1), np.zeros((size, moved.shape[1]))
     for entry in range(len(pairs)):
         if pairs[entry] >= 0:
-            slot = _slot(table, pairs[entry])
-            table[slot], values[slot, 0], values[slot, 1] = pairs[entry], moved[entry, 0], moved[entry, 1]
+            slot = slot_of(table, pairs[entry])
+            table[slot] = pairs[entry]
+            for column in range(moved.shape[1]):
+                values[slot, column] = moved[entry, column]
     return table, values
 
 
@@ -104,13 +115,14 @@ def count_transitions(
     last: Integers,
     passages: Floats,
     means: Floats,
+    of_rows: Integers,
 ) -> tuple[Integers, Floats, Integers]:
     """Add to `passages` and `means`, and return the new pairs, what moved, and each row's last basin and stay."""
     used, first = len(pairs), 0
-    table, values = _hashed(pairs, moved, used + sizes.max())
+    table, values = hashed(pairs, moved, used + sizes.max())
     for size in sizes:
         if 2 * (used + size) > len(table):
-            table, values = _hashed(table, values, used + size)
+            table, values = hashed(table, values, used + size)
         now = np.empty((size, 2), np.int64)
         for row in range(size):
             at = first + row
@@ -126,8 +138,8 @@ def count_transitions(
             arrived = rows.flags[at] & ARRIVAL > 0
             now[row, 0], now[row, 1] = follow(basins, basin, stay, start, end, arrived)
             state = start * basins.number + basin
-            pair = state * len(passages) + end * basins.number + now[row, 0]
-            slot = _slot(table, pair)
+            pair = of_rows[at] = state * len(passages) + end * basins.number + now[row, 0]
+            slot = slot_of(table, pair)
             used += table[slot] < 0
             table[slot] = pair
             values[slot, 0] += weight
