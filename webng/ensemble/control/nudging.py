@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from webng.arrays import Floats
 from webng.ensemble.companions import Companion, nudges
 from webng.ensemble.sampler import Sampler
 from webng.ensemble.tally.counting import Running
@@ -12,8 +11,9 @@ from webng.model.formulas.evaluate import evaluate, propensities
 
 LARGEST = 0.3
 """In the logarithm of a parameter."""
-BEST_CHANGE = 0.9
-"""In the logarithm of a flux."""
+BEST_CHANGE = 1.8
+"""In the logarithm of a flux. A basin may move by about as many standard deviations."""
+TINY = 1e-300
 
 
 def first_nudges(sampler: Sampler) -> dict[str, float]:
@@ -35,10 +35,10 @@ def better_nudges(sampler: Sampler) -> dict[str, float]:
         kept = [
             [Companion.kept(each, nudge) for nudge in pair] for each in (sampler.tally.running if sampler.tally else ())
         ]
-        if changes := [_changes(sampler, down.sums, up.sums) for down, up in kept if down and up]:
-            size, largest = pair[1].size, np.abs(np.median(changes, axis=0)).max()
+        if sums := [(down.sums, up.sums) for down, up in kept if down and up]:
+            size, largest = pair[1].size, _largest_change(sampler, sums)
             better = _rounded(size * np.clip(BEST_CHANGE / (largest + 1e-9), 1 / 10, 10))
-            sizes[pair[1].parameter] = size if 0.6 < better / size < 1.8 else better
+            sizes[pair[1].parameter] = size if 0.6 < better / size < 1.5 else better
     return sizes
 
 
@@ -46,19 +46,22 @@ def _rounded(size: float) -> float:
     return float(f"{min(LARGEST, size):.2g}")
 
 
-def _changes(sampler: Sampler, down: Running, up: Running) -> Floats:
-    """For each last basin of each label, how far its weight has moved, and the change that is in store for its flux.
+def _largest_change(sampler: Sampler, sums: list[tuple[Running, Running]]) -> float:
+    """Over the last basins of each label: how far the weight has moved, or the change that is in store for its flux.
 
-    The flux itself answers too late. The weight on the climb shows about half of the change, from down to up.
+    The flux itself answers too late. The weight on the climb shows about half of the change from down to up.
     """
     if sampler.mode.sweep:
-        return np.diff(np.log([each["curve"].sum() + 1e-300 for each in (down, up)])) / 2
+        arrived = np.array([[each["curve"].sum() + TINY for each in pair] for pair in sums])
+        return abs(float(np.median(np.diff(np.log(arrived))))) / 2
     labels, importance = sampler.bins.labels, sampler.bins.allocation.importance[0].T.ravel()
-    number = len(down["passages"]) // len(labels)
+    weights = np.array([[each["passages"][:, 0] for each in pair] for pair in sums])
+    number = weights.shape[2] // len(labels)
     groups = np.repeat(labels * number, number) + np.tile(np.arange(number), len(labels))
-    weights = np.array([each["passages"][:, 0] for each in (down, up)])
-    shares = np.array([each / (np.bincount(groups, each)[groups] + 1e-300) for each in weights])
-    both = np.bincount(groups, shares.sum(axis=0)) > 1.5
-    moved = np.sqrt(np.abs(np.log(np.bincount(groups, np.sqrt(shares.prod(axis=0))) + 1e-300)))
-    climbing = [np.bincount(groups, each * (importance if len(importance) == len(groups) else 1)) for each in shares]
-    return np.append(moved * both, np.log((climbing[1] + 1e-300) / (climbing[0] + 1e-300)) * both)
+    members = groups[:, None] == np.unique(groups)
+    totals = weights @ members
+    shares, held = weights / ((totals + TINY) @ members.T), (totals > 0).all(axis=(0, 1))
+    overlaps = np.sqrt(shares.mean(axis=0).prod(axis=0)) @ members
+    climbing = (shares * (importance if len(importance) == len(groups) else 1)) @ members + TINY
+    changes = np.median(np.log(climbing[:, 1] / climbing[:, 0]), axis=0)
+    return float(np.maximum(np.abs(changes), np.sqrt(2 * np.abs(np.log(overlaps + TINY))))[held].max(initial=0))
