@@ -78,7 +78,7 @@ def scan(
     path = Path(output or f"{network.name}-scan")
     deadline = began + (request.settings.max_time or math.inf)
     with Folder.opened(path, job.question(network), 0 if exact else request.settings.seed, force) as folder:
-        points = []
+        points: list[ScanPoint] = []
         for number, place in enumerate(grid.places):
             with caught_signals() as signalled:  # one that came between points has been held
                 if signalled.is_set():

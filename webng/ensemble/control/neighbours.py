@@ -42,8 +42,8 @@ class Neighbour:
     def begin(self, schedule: Schedule) -> None:
         """Its bins get one round in place of exploration, which goes on as usual if that leaves a goal unreached."""
         sampler, at, other = schedule.sampler, schedule.at, self.plan
-        sizes = {"bins": other.bins, "replicas": other.replicas, "explorers": other.explorers}
-        sampler.use_plan(replace(sampler.plan.with_tau(other.tau), **sizes))
+        plan = sampler.plan.with_tau(other.tau)
+        sampler.use_plan(replace(plan, bins=other.bins, replicas=other.replicas, explorers=other.explorers))
         sampler.replicas = Replicas.of(self.checkpoint.arrays)
         sampler.replicas.rows[:] = NO_PARENT
         sampler.use_bins(Bins.from_bundle(self.bins))
