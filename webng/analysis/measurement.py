@@ -12,7 +12,7 @@ import numpy as np
 from webng.analysis import diagnostics
 from webng.analysis.diagnostics import Diagnostic
 from webng.analysis.sums import Sums
-from webng.analysis.uncertainty import Estimate, jackknife, positive_estimates
+from webng.analysis.uncertainty import Estimate, half_width, jackknife, positive_estimates
 from webng.arrays import Floats
 from webng.ensemble.bins.allocation import Basins
 from webng.ensemble.control.checkpoints import position_in, tally_in
@@ -96,8 +96,11 @@ class Measurement:
     def sums(self) -> Sums:
         return Sums(self.tally, self.threshold)
 
-    def burn_in(self, function: Callable[[Floats], Floats]) -> tuple[range, Diagnostic]:
-        """The blocks left after the shortest burn-in that ends a function's drift, and that check."""
+    def burn_in(self, function: Callable[[Floats], Floats]) -> tuple[range, Diagnostic, Floats]:
+        """The blocks left after the shortest burn-in that ends a function's drift, and that check.
+
+        Last, the half-widths of its logarithms as the sub-ensembles' changes from early to late imply them.
+        """
         sums = self.sums
         for first in (len(sums) // 10, 3 * len(sums) // 10, len(sums) // 2):
             cut = first + (len(sums) - first + 2) // 3
@@ -105,7 +108,11 @@ class Measurement:
             check = diagnostics.drift(early if sums.independent else early[:1], late)
             if check.verdict != diagnostics.FAILED:
                 break
-        return range(first, len(sums)), check
+        early_share = (cut - first) / (len(sums) - first)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            changes = np.log(late / early)[1:] if sums.independent else np.full_like(late[1:], np.nan)
+        arms = np.array([half_width(each) if np.isfinite(each).all() else 0.0 for each in changes.T])
+        return range(first, len(sums)), check, arms * np.sqrt(early_share * (1 - early_share))
 
     def history(self, function: Callable[[Floats], Floats]) -> Series:
         """Estimates from ever more measuring iterations, each with that number, and with no burn-in."""

@@ -65,6 +65,16 @@ def beyond_noise(changes: Floats) -> float:
     return max(0.0, float(np.nan_to_num(abs(changes[0]))) - half_width(changes[1:]))
 
 
+def lucky_margin(values: Floats, other: float) -> float:
+    """By how much pooling with an independent half-width lengthens that of a jackknife's logarithm, if it does.
+
+    With seven degrees of freedom, one interval in a hundred is less than half as wide as it should be.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        own = half_width(np.log(values[1:]))
+    return max(0.0, math.sqrt((own**2 + other**2) / 2) - own)
+
+
 def positive_estimate(value: float, left_out: Floats, bias: float = 0.0) -> Estimate:
     """The jackknife interval of a rate or time, on the logarithmic scale, where its skew is least.
 
@@ -90,6 +100,10 @@ def share_estimate(value: float, left_out: Floats) -> Estimate:
     return Estimate(float(value), max(0.0, float(value - arm)), min(1.0, float(value + arm)))
 
 
-def positive_estimates(values: Floats) -> list[Estimate | None]:
-    """From the columns of a `jackknife`; None where there is no finite value."""
-    return [positive_estimate(each[0], each[1:]) if np.isfinite(each[0]) else None for each in values.T]
+def positive_estimates(values: Floats, others: Floats | None = None) -> list[Estimate | None]:
+    """From the columns of a `jackknife`, and any `others` for `lucky_margin`; None where there is no finite value."""
+    pairs = zip(values.T, np.zeros(values.shape[1]) if others is None else others, strict=True)
+    return [
+        positive_estimate(each[0], each[1:], lucky_margin(each, other)) if np.isfinite(each[0]) else None
+        for each, other in pairs
+    ]

@@ -55,6 +55,14 @@ def test_a_rare_excursion_whatever_the_tau_and_bins(rate, write_model, errors_of
     assert errors_off(result.mfpt_backward, down) < 4
 
 
+def test_a_start_in_the_target_explores_the_way_back_to_it(rate, write_model, errors_off):
+    up, down = ladder_mfpts(np.full(300, 10.0), np.arange(300.0), 10, 60)
+    result = rate(
+        write_model({"X": 70}, ["0 <-> X() 10, 1"]), source="x<=10", target="x>=60", iterations=1500, replicas=64
+    )
+    assert errors_off(result.mfpt_forward, up) < 4 and errors_off(result.mfpt_backward, down) < 4
+
+
 @pytest.mark.parametrize("source", [None, "x<=10"])
 def test_a_well_on_the_way_need_not_have_filled(rate, write_model, errors_off, source):
     """The well near x = 50 outlasts the run, and one bin holds both its floor and the rim that leads back."""

@@ -32,6 +32,7 @@ from webng.analysis.uncertainty import (
     beyond_noise,
     half_width,
     jackknife,
+    lucky_margin,
     positive_estimate,
     probability_estimate,
 )
@@ -83,11 +84,11 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
         estimator = Switches(decays.real[:wanted], stride, measurement.iterations)
     else:
         estimator = Relaxation(sums.part(sums.units(range(len(sums))).sum(axis=0), Relaxation.sums), wanted, stride)
-    blocks, drift = measurement.burn_in(lambda vector: estimator.timescales(sums.part(vector, estimator.sums)))
+    blocks, drift, arms = measurement.burn_in(lambda vector: estimator.timescales(sums.part(vector, estimator.sums)))
     units = sums.units(blocks)
     own, connected = sums.part(units, estimator.sums), _connected(measurement, units.sum(axis=0))
     timescales, lag = _timescales(
-        estimator, own, tau, [*diagnostics.advice([connected]), diagnostics.too_short(measurement.iterations)][0]
+        estimator, own, arms, tau, [*diagnostics.advice([connected]), diagnostics.too_short(measurement.iterations)][0]
     )
     switching = jackknife(
         partial(_switching, measurement, bins.spread(sets.of_states), [bins.bins[each] for each in sets.cores]), units
@@ -174,14 +175,17 @@ def _with_fitting_basis(
 
 
 def _timescales(
-    estimator: Switches | Relaxation, units: Floats, tau: float, lack: str
+    estimator: Switches | Relaxation, units: Floats, arms: Floats, tau: float, lack: str
 ) -> tuple[list[Estimate], Diagnostic]:
     """The timescales, and whether they have levelled off with the lag. What they still change by is in the interval."""
     values, sooner = (tau * jackknife(partial(estimator.timescales, sooner=each), units) for each in (False, True))
     if not np.isfinite(values[0]).all():
         raise WebngError(f"The run has not seen enough transitions to give its slow timescales. {lack}")
     biases = [_change(*each) for each in zip(values.T, sooner.T, strict=True)]
-    estimates = [positive_estimate(each[0], each[1:], bias) for each, bias in zip(values.T, biases, strict=True)]
+    estimates = [
+        positive_estimate(each[0], each[1:], bias + lucky_margin(each, arm))
+        for each, bias, arm in zip(values.T, biases, arms, strict=True)
+    ]
     if isinstance(estimator, Relaxation):
         following = jackknife(lambda each: tau / estimator.decays(each).real[estimator.count], units)
         tied = np.isfinite(following).all() and not estimator.decays(units.sum(axis=0))[estimator.count - 1].imag

@@ -58,9 +58,9 @@ def estimate_rates(run: RunFile) -> tuple[RateResult, Measurement]:
         ), measurement
     durations, measurement = Durations.of(measurement), _with_basins(run, measurement)
     plan, sums, function = measurement.plan, measurement.sums, partial(mfpts, measurement)
-    blocks, drift = measurement.burn_in(function)
+    blocks, drift, arms = measurement.burn_in(function)
     units = sums.units(blocks)
-    estimates = positive_estimates(jackknife(function, units))
+    estimates = positive_estimates(jackknife(function, units), arms)
     regions = plan.target, plan.source
     checks = [diagnostics.observed(NAMES[i], each is not None, regions[i], i == 1) for i, each in enumerate(estimates)]
     checks += [*measurement.preparation(), measurement.length()]

@@ -26,6 +26,7 @@ from webng.ensemble.tally.basis import Basis
 from webng.ensemble.tally.blocks import Tally
 from webng.errors import InputError
 from webng.model.network import Region
+from webng.model.regions.distance import distance
 
 FEWEST_ROUNDS, MOST_ROUNDS = 2, 10
 LONGEST_MOVE = 6
@@ -63,6 +64,10 @@ class Schedule:
 
     def begin(self) -> None:
         self.at.limit, self.at.goal = self.sampler.plan.iterations, self.sampler.plan.precision
+        if len(regions := [each for each in self._regions if each]) == 2:
+            # Each way is explored only if replicas first head for the region that they are the farther from.
+            target, source = (distance(each.condition, self.sampler.replicas.states) for each in regions)
+            self.sampler.replicas.labels = (target < source).astype(np.int32)
         self.sampler.deal()
         self._move_bins()
 
@@ -201,7 +206,8 @@ class Schedule:
         if plan.reweight and design.steady is not None:
             steady = understated(design.steady, design.bins) if at.phase == EXPLORE and not at.lent else design.steady
             sampler.replicas.reweight(steady, sampler.replicas.by_last_basin())
-            sampler.replicas.reweight(steady, sampler.replicas.ensembles * len(design.bins) + sampler.replicas.bins)
+            if at.lent or not settled:  # or else the replicas know the shape of a basin better than the chain does
+                sampler.replicas.reweight(steady, sampler.replicas.ensembles * len(design.bins) + sampler.replicas.bins)
         last = sampler.recorder.summaries[max(at.began, sampler.iteration - mode.whole(LONGEST_MOVE)) :]
         plan = replace(plan, segment_events=float(last["events"].sum() / last["segments"].sum()))
         plan = plan if design.boosts is None else replace(plan, boosts=design.boosts)
