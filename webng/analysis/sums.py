@@ -79,7 +79,7 @@ class Sums:
         """Weight that enters a state from which no segment began goes on as the most sampled in that bin does.
 
         A state that few began in may have been left by forks alone, which would make a trap of it. Those are dropped.
-        So would one that a heavy replica entered just before the end, with no time to leave. That state is dropped.
+        So would a heavy replica that entered just before the end. Such a state counts as one that none began in.
         """
         moved, seen, count = self.part(vector, "moved"), self.part(vector, "seen"), len(self.bins)
         held = np.bincount(self._starts, moved, count)
@@ -87,7 +87,8 @@ class Sums:
         into, out = (
             np.bincount(each, moved * (self._starts != self._ends), count) for each in (self._ends, self._starts)
         )
-        moved = moved * ((held > 10 * into) | (100 * out > into))[self._starts]
+        held = held * ((held > 10 * into) | (100 * out > into))
+        moved = moved * (held > 0)[self._starts]
         ranked = np.argsort(seen * (held > 0), kind="stable")
         main = np.zeros(self.bin_count, np.int64)
         main[self.bins[ranked]] = ranked

@@ -69,10 +69,11 @@ def lucky_margin(values: Floats, other: float) -> float:
     """By how much pooling with an independent half-width lengthens that of a jackknife's logarithm, if it does.
 
     With seven degrees of freedom, one interval in a hundred is less than half as wide as it should be.
+    An `other` that is far beyond any luck comes from parts of the run too short to give an estimate.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         own = half_width(np.log(values[1:]))
-    return max(0.0, math.sqrt((own**2 + other**2) / 2) - own)
+    return math.sqrt((own**2 + other**2) / 2) - own if own < other < 5 * own else 0.0
 
 
 def positive_estimate(value: float, left_out: Floats, bias: float = 0.0) -> Estimate:

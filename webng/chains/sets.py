@@ -12,6 +12,8 @@ from webng.chains.spectrum import MOST_SETS, Complexes, Modes, gap_counts
 
 CORE_MEMBERSHIP = 0.998
 """Looser cores would reach toward the barrier, and count recrossings as switches."""
+LEAST_GAP = 1.5
+"""A blurred timescale of this many relaxation times may be that of a phenotype."""
 MOST_BLUR = 0.13
 """A set holds a cell if no more than this share of the variance of its membership lies within the sets.
 
@@ -63,7 +65,9 @@ def phenotype_counts(modes: Modes, weights: Floats, decays: Complexes, relaxatio
 def most_sets(modes: Modes, weights: Floats, decays: Complexes, relaxation: float) -> int:
     """The most phenotypes that a coarse chain may have. Its cells blur a barrier, which can hide the last gap."""
     found = phenotype_counts(modes, weights, decays, relaxation)[0]
-    lasting = min(MOST_SETS - 1, int((decays.real * relaxation < 1).sum())) if found > 1 else 0
+    lasting = (
+        min(MOST_SETS - 1, int((LEAST_GAP * decays.real * relaxation < 1).sum())) if found > 1 and relaxation else 0
+    )
     more = (
         count for count in range(lasting + 1, found, -1) if metastable_sets(modes, weights, count).blur <= MOST_BLUR
     )

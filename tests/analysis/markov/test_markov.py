@@ -75,7 +75,7 @@ def test_deeptime_gets_the_bin_matrix(exmisa):
 
 
 def test_phenotypes_are_regions_for_rate(exmisa, tmp_path, errors_off):
-    given = {"source": "a hi / b lo", "target": "a lo / b hi", "replicas": 16, "explore": 80, "iterations": 100}
+    given = {"source": "a hi / b lo", "target": "a lo / b hi", "replicas": 16, "explore": 80, "iterations": 250}
     result = webng.rate(exmisa.path, output=tmp_path / "rate.h5", **given, **QUIET)
     assert result.precision < 0.1
     assert errors_off(result.mfpt_forward, 183_593) < 4

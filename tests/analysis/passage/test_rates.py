@@ -56,9 +56,9 @@ def test_a_rare_excursion_whatever_the_tau_and_bins(rate, write_model, errors_of
 
 
 def test_a_start_in_the_target_explores_the_way_back_to_it(rate, write_model, errors_off):
-    up, down = ladder_mfpts(np.full(300, 10.0), np.arange(300.0), 10, 60)
+    up, down = ladder_mfpts(np.full(300, 10.0), np.arange(300.0), 10, 45)
     result = rate(
-        write_model({"X": 70}, ["0 <-> X() 10, 1"]), source="x<=10", target="x>=60", iterations=1500, replicas=64
+        write_model({"X": 50}, ["0 <-> X() 10, 1"]), source="x<=10", target="x>=45", iterations=1200, replicas=96
     )
     assert errors_off(result.mfpt_forward, up) < 4 and errors_off(result.mfpt_backward, down) < 4
 
@@ -72,7 +72,7 @@ def test_a_well_on_the_way_need_not_have_filled(rate, write_model, errors_off, s
     )
     exact = ladder_mfpts(10 + 40 * x**20 / (29.0**20 + x**20), x, 10, 85)[0]
     edges = {"x": [*range(12, 29), *range(58, 85, 2)]}
-    sizes = {"tau": 0.2, "explore": 60, "iterations": 250, "replicas": 400}
+    sizes = {"tau": 0.2, "explore": 60, "iterations": 400, "replicas": 400}
     result = rate(model, source=source, target="x>=85", edges=edges, reweight=False, **sizes)
     assert result.mfpt_forward.precision < 0.3
     assert errors_off(result.mfpt_forward, exact) < 4

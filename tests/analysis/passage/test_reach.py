@@ -13,7 +13,7 @@ QUIET = {"report": False, "progress": False, "seed": 1, "threads": 1}
 def test_reaching_in_the_futile_cycle(bngl, tmp_path, errors_off):
     output = tmp_path / "reach.h5"
     result = webng.reach(
-        bngl / "futile_cycle.bngl", target="product<=15", by=100, output=output, replicas=24, iterations=400, **QUIET
+        bngl / "futile_cycle.bngl", target="product<=15", by=100, output=output, replicas=64, iterations=400, **QUIET
     )
     assert result.converged
     assert result.precision < 0.3

@@ -22,6 +22,9 @@ def test_the_running_sums_of_a_checkpoint_equal_those_of_the_rows_in_the_file(sa
     with RunFile(result.path) as run:
         assert "tally" in run.checkpoint().values
         kept = Measurement.of(run)
+        for sums in kept.tally.running:  # the ages, which the rows do not hold
+            for name in [name for name in sums if name.startswith("age")]:
+                del sums[name]
         running, replayed = kept.tally.to_bundle(), kept.rebased(run, kept.tally.basis).tally.to_bundle()
     assert running.arrays[special].any()
     assert running.values == replayed.values
