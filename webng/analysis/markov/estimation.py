@@ -44,6 +44,7 @@ from webng.ensemble.learning.transitions import Transitions
 from webng.ensemble.modes import mode_of
 from webng.ensemble.tally.basis import Basis
 from webng.errors import InputError, WebngError
+from webng.model.text import listed
 from webng.store.reader import RunFile
 
 UNLEVEL = 0.1
@@ -287,7 +288,12 @@ def _widths(model: MarkovModel) -> Diagnostic:
 
 
 def _paths(model: MarkovModel, rates: Floats) -> Diagnostic:
-    """Whether the share of every step of every path is known."""
+    """Whether the share of every step of every path is known. A few replicas may carry a flux, all by one route."""
+    if vague := [
+        f"'{a}' to '{b}'" for a, b in model._pairs() if not model.mfpt(a, b).precision <= diagnostics.WIDEST_PRECISION
+    ]:
+        text = f"The paths from {listed(vague, 2)} are unresolved, as the flux along them is hardly known. {LONGER}."
+        return Diagnostic.of("paths", False, text)
     arms = {}
     for start, end in permutations(range(len(model.phenotypes)), 2):
         with np.errstate(divide="ignore", invalid="ignore"):
