@@ -234,8 +234,11 @@ def _oscillations(estimator: Relaxation, units: Floats, tau: float) -> list[Osci
     )
     if not (np.abs(decays.imag) > decays.real / 2).all():
         return []
-    pairs = [(2 * np.pi / np.abs(decays.imag), 2 * np.pi / np.abs(sooner.imag)), (1 / decays.real, 1 / sooner.real)]
-    return [Oscillation(*(positive_estimate(now[0], now[1:], _change(now, before)) for now, before in pairs))]
+    # The error of a complex rate turns with the lag, so a change in either part bounds the bias of both.
+    turns, fades = np.abs(decays.imag), decays.real
+    bias = math.hypot(beyond_noise(turns - np.abs(sooner.imag)), beyond_noise(fades - sooner.real))
+    pairs = (2 * np.pi / turns, bias / turns[0]), (1 / fades, bias / fades[0])
+    return [Oscillation(*(positive_estimate(each[0], each[1:], share) for each, share in pairs))]
 
 
 def _switching(measurement: Measurement, phenotypes: Integers, cores: list[Integers], vector: Floats) -> Floats:
