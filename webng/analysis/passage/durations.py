@@ -17,11 +17,11 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from webng import chains
 from webng.analysis.measurement import Measurement
+from webng.analysis.sums import MOST_UNITS
 from webng.analysis.uncertainty import Estimate, jackknife, positive_estimate
 from webng.arrays import Floats, Integers
 from webng.ensemble.tally.ages import AGED_AWAY, AGED_TOUCHED, AWAY, COLUMNS, GAINED, TOUCHED
 
-MOST_UNITS = 16
 BARS = 50
 
 
@@ -33,7 +33,6 @@ class Durations:
     """Of the states that the pairs join."""
     units: Floats
     """By independent part of the run, pair and column."""
-    tau: float
 
     @classmethod
     def of(cls, measurement: Measurement) -> Durations | None:
@@ -49,7 +48,7 @@ class Durations:
         starts, ends = places.reshape(2, -1)
         order = reverse_cuthill_mckee(sparse.csr_matrix((np.ones(len(pairs)), (starts, ends)), (len(states),) * 2))
         ranks, labels = np.argsort(order), measurement.labels[states[order] // basins.number]
-        return cls(ranks[starts], ranks[ends], labels, units, measurement.plan.tau)
+        return cls(ranks[starts], ranks[ends], labels, units)
 
     def estimates(self) -> list[Estimate | None]:
         """Forward and backward. Looks at intervals miss visits, by as much as the square root of the interval."""
@@ -63,14 +62,14 @@ class Durations:
             found.append(estimate)
         return found
 
-    def _flows(self, sums: Floats) -> tuple[Floats, Floats]:
-        """The steady weight of each pair's start over the weight that was sampled there, and the pairs' chances."""
+    def _factors(self, sums: Floats) -> Floats:
+        """The steady weight of each pair's start over the weight that was sampled there."""
         moved = sums[:, AWAY] + sums[:, TOUCHED]
         held = np.maximum(np.bincount(self.starts, moved, len(self.labels)), np.finfo(float).tiny)
         chances = sparse.csr_array((moved / held[self.starts], (self.starts, self.ends)), (len(held),) * 2)
         own, weights = chains.connected_part(chances), np.zeros(len(held))
         weights[own] = chains.stationary(chances[own][:, own], int(held[own].argmax()))
-        return (weights / held)[self.starts] * (weights[self.ends] > 0), held
+        return (weights / held)[self.starts] * (weights[self.ends] > 0)
 
     def _onward(self, away: Floats, touched: Floats, kept: Floats) -> sparse.csr_array:
         """The chain whose last two states are arrival, and touching the source."""
@@ -86,7 +85,7 @@ class Durations:
 
     def _means(self, sums: Floats) -> Floats:
         """By view and label."""
-        own, factors = self.labels[self.starts], self._flows(sums)[0]
+        own, factors = self.labels[self.starts], self._factors(sums)
         arrives, by_label = own != self.labels[self.ends], partial(np.bincount, own, minlength=2)
         flux, means = by_label(factors * (sums[:, AWAY] + sums[:, TOUCHED]) * arrives), []
         for view in np.split(sums, sums.shape[1] // COLUMNS, axis=1):
@@ -98,7 +97,7 @@ class Durations:
     def histogram(self, label: int, mean: float) -> tuple[Floats, Floats]:
         """The edges of its bars, and the share in each. The chain gives the shape, which is scaled to the mean."""
         sums, count = self.units.sum(axis=0), len(self.labels)
-        factors = self._flows(sums)[0]
+        factors = self._factors(sums)
         chain = self._onward(sums[:, AWAY], sums[:, TOUCHED], factors)
         chances = self._chances(chain)
         own = np.append(np.flatnonzero((self.labels == label) & (chances > 0)), count)

@@ -75,11 +75,6 @@ class Bins:
             raise InputError(f"bin_function must return one whole number from 0 to {count - 1} for each row.")
         return bins.astype(np.int32)
 
-    def with_sink(self) -> Bins:
-        """These bins of label 0, and one more that holds all of label 1."""
-        centres = np.vstack([self.centres, np.full(self.centres.shape[1], np.nan)])
-        return replace(self, labels=np.append(self.labels, 1), centres=centres)
-
     @cached_property
     def geometry(self) -> Geometry:
         space, firsts = self.space, np.searchsorted(self.labels, np.arange(self.labels[-1] + 2))

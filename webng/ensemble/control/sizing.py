@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from webng.ensemble.bins import voronoi
-from webng.ensemble.control.stopping import PATIENCE, USUAL_BYTES, USUAL_PRECISION
+from webng.ensemble.control.stopping import USUAL_BYTES, USUAL_PRECISION
 from webng.ensemble.learning.design import Design
 from webng.ensemble.learning.importance import STEP_VARIANCES
 from webng.ensemble.learning.transitions import MOST_READ
@@ -105,7 +105,7 @@ def with_costs(sampler: Sampler, design: Design) -> Design:
     )
 
 
-def segments_needed(plan: Plan, variance: float, patience: float = PATIENCE) -> float:
+def segments_needed(plan: Plan, variance: float, patience: float) -> float:
     """For the goal, as far as the work allows. A design's variance leaves out resampling, hence the factor."""
     needed = 2 * variance * (2.4 / (plan.precision or USUAL_PRECISION)) ** 2
     work = plan.cost(needed)

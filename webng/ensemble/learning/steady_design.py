@@ -157,7 +157,8 @@ class SteadyDesigner(Designer):
         follows = part * len(known) / len(importances) * (self.plan.learn and not self.plan.own_bins)
         basins = Basins.of(members, self.mode.rest, self.mode.arrives)
         shallow = sum(
-            _means(each.shallow, each.chain.weights[: len(each.shallow)], inside[each.chain.states]) for each in known
+            _means(each.shallow, each.chain.weights[: len(each.chain.states)], inside[each.chain.states])
+            for each in known
         )
         basins = basins._replace(in_core=basins.in_core * (shallow < 0.5))
         learned = basins, Allocation.of(spreads[None], follows * shares)
