@@ -23,7 +23,7 @@ COLOURS = (
 MOST_MEANS = 8
 HIDDEN_SETTINGS = (
     *("coordinates", "spreads", "boosts", "event_cost", "segment_cost", "mode", "clocked"),
-    *("slopes", "not_covered", "hints", "settling", "busiest", "least_relaxation", "segment_events"),
+    *("slopes", "nudges", "not_covered", "hints", "settling", "busiest", "least_relaxation", "segment_events"),
 )
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 1080px;

@@ -19,6 +19,11 @@ STEP_COST = 40.0
 """Nanoseconds for a candidate event. The kernel counts its other work in the same unit."""
 
 
+def segment_cost(network: Network) -> float:
+    """Nanoseconds that a segment takes however short it is: each leaped count is bounded, and at the end drawn."""
+    return STEP_COST * (1 + 4 * len(split(network, {}).decays))
+
+
 class LeapEngine:
     """Exact simulation that never visits the births and deaths of the leaped species one by one."""
 
@@ -43,7 +48,7 @@ class LeapEngine:
     ) -> Outcome:
         """See `Engine.advance`. No rate here reads the clock, so `start` plays no part.
 
-        A replica that may enter its region within the bounds' window goes through half a window event by event.
+        A replica that is too near its region for any bounds goes through an eighth of a window event by event.
         """
         end = self.advance_within(np.iinfo(np.int64).max, states, keys, durations, watch)
         going, turn = np.flatnonzero(end.stop == NEAR), 0
@@ -53,7 +58,7 @@ class LeapEngine:
             turn += 1
             left, fresh = np.maximum(durations[going] - end.elapsed[going], 0), next_keys(keys[going], turn)
             if turn % 2:
-                spell = np.minimum(left, self._tables.window / 2)
+                spell = np.minimum(left, self._tables.window / 8)
                 part = self._direct.advance(end.states[going], fresh, spell, watch[going])
                 part.stop[(part.stop == TIME_UP) & (spell < left)] = NEAR
                 part.events = np.ceil(part.events * self._direct.event_cost / STEP_COST).astype(np.int64)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from webng.engines.base import UNWATCHED
-from webng.engines.leap.engine import STEP_COST, LeapEngine
+from webng.engines.leap.engine import STEP_COST, LeapEngine, segment_cost
 from webng.engines.leap.split import Split, constant_rate, split, why_not
 from webng.model.formulas.evaluate import propensities
 from webng.model.network import Network
@@ -57,4 +57,4 @@ def gains(network: Network) -> bool:
         states = end.states
         steps += end.events.sum()
         events += propensities(network, states).sum(axis=1) @ end.elapsed
-    return bool(events * direct_cost > MARGIN * steps * STEP_COST)
+    return bool(events * direct_cost > MARGIN * (steps * STEP_COST + _ROUNDS * _REPLICAS * segment_cost(network)))

@@ -27,10 +27,12 @@ INVALID = -3
 EXHAUSTED = -4
 """The replica stopped because it had used up its steps."""
 NEAR = -5
-"""The replica stopped because its bounds no longer keep it out of its region."""
+"""The replica stopped because no window worth having keeps it out of its region."""
 
 _CANCELLED = 1e-6
 """A level that falls to this share of what it was has lost digits, and is worked out afresh."""
+_WINDOW_EVENTS = 100
+"""A window costs about as much as this many births and deaths, drawn one by one."""
 
 
 @inline
@@ -142,12 +144,22 @@ def _is_in(tables: Tables, work: Work, region: Record, now: float) -> bool:
     return _may_be_in(tables, work, region, now, NARROWED) and drawn_value(tables, work, region, now) > 0.5
 
 
+@inline
+def _turnover(work: Work) -> float:
+    """Roughly, the births and deaths in a unit of time."""
+    total = 0.0
+    for index in range(len(work.pools)):
+        pool = work.pools[index]
+        total += pool.decay * (pool.level + pool.cohort)
+    return total
+
+
 @part
 def _run(tables: Tables, work: Work, duration: float, watch: int, most_steps: int) -> tuple[float, int]:
     """Simulate the loaded replica, and return when and why it stopped."""
     replica = work.replica[0]
     now = window_end = 0.0
-    stale = True
+    stale, window = True, tables.window
     while True:
         # Between runs of events: renew the bounds, and see whether they keep it out of the region.
         if now >= duration:
@@ -155,12 +167,19 @@ def _run(tables: Tables, work: Work, duration: float, watch: int, most_steps: in
         if stale or now >= window_end:
             new_window = now >= window_end
             if new_window:
-                window_end = now + (duration - now) / np.ceil(max((duration - now) / tables.window, 1.0))
-                window_end = duration if duration - now <= tables.window else window_end
+                window_end = now + (duration - now) / np.ceil(max((duration - now) / window, 1.0))
+                window_end = duration if duration - now <= window else window_end
+                window = min(2 * window, tables.window)
             if not refresh(tables, work, now, window_end, new_window):
                 return now, INVALID
+            replica.steps *= now > 0  # the first bounds and the last draws are the cost of a segment
         if watch >= 0 and _may_be_in(tables, work, tables.regions[watch], now, OVER_WINDOW):
-            return now, NEAR if tables.regions[watch].leaped else ARRIVED
+            if not tables.regions[watch].leaped or drawn_value(tables, work, tables.regions[watch], now) > 0.5:
+                return now, ARRIVED
+            window, window_end = (window_end - now) / 3, now  # shorter windows have tighter bounds
+            if window * _turnover(work) < _WINDOW_EVENTS:
+                return now, NEAR
+            continue
 
         stale = False
         total = _sum_slots(work)
@@ -197,11 +216,11 @@ def _run_all(tables: Tables, work: Work, rows: Rows, most_steps: int) -> None:
     replica = work.replica[0]
     for row in range(len(states)):
         seed(replica, keys[row])
-        replica.steps = 1 + states.shape[1] // 32
+        replica.steps = 0
         _load(tables, work, states, row)
         times[row], stops[row] = _run(tables, work, times[row], watch[row], most_steps)
+        steps[row] = max(replica.steps, 1)
         _store(work, times[row], states, row)
-        steps[row] = replica.steps
         if stops[row] == INVALID:
             return
 

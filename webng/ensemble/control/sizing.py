@@ -83,7 +83,8 @@ def with_best_tau(plan: Plan, design: Design, cautious: bool = False, least: flo
     factors = np.minimum(factors, min(longest / plan.tau, design.most_growth))
     if design.step_profile is None:
         return plan.with_tau(plan.tau * factors[-1]), design.variance
-    each = np.sqrt(np.expm1(UNSEEN_STEPS * np.outer(np.append(factors, 1), STEP_VARIANCES)) + SELECTION_NOISE)
+    steps = UNSEEN_STEPS * design.step_scale * np.outer(np.append(factors, 1), STEP_VARIANCES)
+    each = np.sqrt(np.expm1(steps) + SELECTION_NOISE)
     variances = ((each[:-1] / each[-1]) @ design.step_profile / factors) ** 2
     best = (variances * (plan.segment_cost + plan.event_cost * plan.segment_events * factors)).argmin()
     return plan.with_tau(plan.tau * factors[best]), float(design.variance * variances[best])

@@ -23,6 +23,7 @@ MICROSTATES = 2500
 """A deadline needs no elimination, but many microstates, since coarse ones blur the time that a drift takes."""
 SMOTHERED, MOST_FITS = 1.0, 4
 """Bins are fitted again while merging in them adds this much relative variance for each replica."""
+OUTWARD_TRUST = 0.1
 
 
 class DeadlineDesigner(Designer):
@@ -72,12 +73,27 @@ class DeadlineDesigner(Designer):
     def _bins(self, model: Microstates, outlook: Outlook, stages: Integers, states: Integers) -> Bins:
         stored, left = model.middles[states], outlook.left[stages]
         space = replace(Space.spanning(self.plan, stored), timed=True)
-        inputs = np.column_stack([space.plain(stored), np.sqrt(left)])
-        fit = SmoothFit.of(inputs, outlook.progress[stages, states] / PROGRESS_UNIT, model.trust[states], self.rng)
-        space = replace(space, fits=(fit,))
+        space = replace(space, fits=(self._fit(model, outlook, space.plain(model.middles), stages, states),))
         points = space.points(stored, 0, left)
         (count,) = self.bin_counts([points])
         return with_sink(voronoi_bins(space, [points[: CANDIDATES * count]], [stored[: CANDIDATES * count]], [count]))
+
+    def _fit(
+        self, model: Microstates, outlook: Outlook, plain: Floats, stages: Integers, states: Integers
+    ) -> SmoothFit:
+        """Some examples are also pushed outward, and take the values of the nearest microstate.
+
+        Left free, the fit may rise again where no replica has been. The first heavy one to stray there would then
+        share a bin with the most promising.
+        """
+        some, seen = slice(len(states) // 4), np.flatnonzero(model.visits > 0)
+        centre, stretch = plain[states].mean(axis=0), self.rng.uniform(1, 3, (some.stop, 1))
+        beyond = (centre + stretch * (plain[states[some]] - centre)).astype(np.float32)
+        trust = np.append(model.trust[states], np.full(some.stop, OUTWARD_TRUST * model.trust[states].mean()))
+        inputs, stages = np.vstack([plain[states], beyond]), np.append(stages, stages[some])
+        values = outlook.progress[stages, np.append(states, seen[voronoi.nearest(beyond, plain[seen])])]
+        inputs = np.column_stack([inputs, np.sqrt(outlook.left[stages])])
+        return SmoothFit.of(inputs, values / PROGRESS_UNIT, trust, self.rng)
 
 
 def _smothering(found: Integers, outlook: Outlook) -> Floats:

@@ -42,6 +42,8 @@ class Design:
     variance: float = 0.0
     """The relative variance of the answers, times the number of segments."""
     step_profile: Floats | None = None
+    step_scale: float = 1.0
+    """A factor on the V of that profile."""
     modes: LinearModes | None = None
     """Those of a model that seems to have one basin."""
     basis: Basis | None = None
@@ -96,9 +98,13 @@ class Designer:
         return Microstates(self.moves, cells, of_points, self.mode.seeks_side_routes, self.rng)
 
     def bin_counts(self, points: list[Floats]) -> list[int]:
-        """For each label: some for each plain coordinate, and some for each unit of progress."""
+        """For each label: some for each plain coordinate, and for each unit of progress enough to cover the ways across.
+
+        The more counts there are, the more ways, and the more h would differ within a bin.
+        """
         plain = len(self.plan.coords)
+        across = 3 * min(plain, 3) ** 0.5 * max(1, (plain - len(self.plan.slow)) / 3)
         progress = [float(np.linalg.norm(np.ptp(each[:, plain:], axis=0), 1.5)) for each in points]
-        wanted = [8 + 6 * plain + 3 * min(plain, 3) ** 0.5 * each for each in progress]
+        wanted = [8 + 6 * plain + across * each for each in progress]
         total = self.plan.bins if "bins" in self.plan.fixed else min(MOST_BINS, sum(wanted))
         return [max(1, int(total * each / sum(wanted))) for each in wanted]

@@ -8,11 +8,12 @@ A wrong h costs variance, never bias.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from webng import chains
-from webng.arrays import Floats, Integers
+from webng.arrays import Booleans, Floats, Integers
 from webng.ensemble.learning.microstates import Chain, spread
 
 LEAST_ATTENTION = 0.1
@@ -48,6 +49,12 @@ class Importance:
         return self.held * self.spreads
 
     @property
+    def noisy(self) -> Booleans:
+        """The basins whose replicas add enough noise to shape the bins."""
+        totals = self.noise.sum(axis=1)
+        return totals >= 0.02 * totals.max()
+
+    @property
     def linked(self) -> bool:
         """Whether each basin was really seen to reach each other one."""
         return len(set(self.chain.parts[self.homes])) == 1
@@ -66,7 +73,7 @@ class Importance:
         others = own[:, None] != np.arange(len(self.homes))
         return 1.0 * (self.committors[:states] * others > np.sqrt(floors[own]) + 1e-150).any(axis=1)
 
-    @property
+    @cached_property
     def step_profile(self) -> Floats:
         chain, chances = self.chain, np.exp(np.minimum(self.progress.T, 700))
         ratios = np.array([spread(chain.matrix, chain.unforked, each) / (chain.matrix @ each) for each in chances])
@@ -80,9 +87,9 @@ class Importance:
         held = chains.core_rates(matrix, weights, list(homes[:, None]))[1]
         onward = matrix @ committors
         flux = np.maximum(weights[homes, None] * onward[homes], 1e-300)
-        worth = _worth(flux, held.sum(axis=1), arrives)
         unseen = LEAST_SPREAD * onward * np.maximum(1 - onward, 0)
         each = np.hypot(np.column_stack([spread(matrix, chain.noise, column) for column in committors.T]), unseen)
+        worth = _passage_worth(flux, held.sum(axis=1)) if arrives else _timescale_worth(flux, held, each)
         chance = onward @ worth.T
         floors = [
             max(_median(column, own), column[home], 1e-300)
@@ -114,20 +121,29 @@ def _bottlenecks(flux: Floats) -> Floats:
     return flux
 
 
-def _worth(flux: Floats, held: Floats, arrives: bool) -> Floats:
-    """The relative change in the answers for a unit of weight moved from one basin to another.
-
-    Some switching time rests on each bottleneck, and a timescale on the way out of its less likely side.
-    For one MFPT it is the change in the time to arrival.
-    """
-    worth = 1 / _bottlenecks(flux)
-    if arrives:
-        times = chains.passage_times(flux / held[:, None], np.array([len(flux) - 1]))
-        change = np.abs(times - np.append(times[:-1], 1 / flux[:, -1].sum())[:, None])
-        worth = np.clip(change, LEAST_ATTENTION * worth, worth)
-    else:
-        sides = ((worth[:, None] < worth[:, :, None] / 3) | np.eye(len(flux), dtype=bool)[:, None]) @ held
-        worth *= np.maximum(sides.T / (sides + sides.T), np.sqrt(LEAST_ATTENTION))
-    homes = np.arange(len(flux) - arrives)
+def _passage_worth(flux: Floats, held: Floats) -> Floats:
+    """The relative change in the MFPT for a unit of weight moved from one basin to another."""
+    most = 1 / _bottlenecks(flux)
+    times = chains.passage_times(flux / held[:, None], np.array([len(flux) - 1]))
+    change = np.abs(times - np.append(times[:-1], 1 / flux[:, -1].sum())[:, None])
+    worth, homes = np.clip(change, LEAST_ATTENTION * most, most), np.arange(len(flux) - 1)
     worth[homes, homes] = 0
     return worth
+
+
+def _timescale_worth(flux: Floats, held: Floats, spreads: Floats) -> Floats:
+    """The same for the timescales, each weighted by its noise, so that they come out about equally precise.
+
+    A mode r of rate λ changes by r_i (r_j - r_i) / λ. Probabilities and MFPTs rest on every bottleneck too, hence the
+    floor. `spreads` are those of the committors, by state and basin.
+    """
+    if len(flux) == 1:
+        return np.zeros((1, 1))
+    weights, least = held.sum(axis=1), _bottlenecks(flux)
+    modes = chains.slow_modes(flux / weights[:, None], weights / weights.sum(), len(flux) - 1)
+    r, sizes = modes.vectors.T, np.abs(modes.rates) * (weights @ np.abs(modes.vectors) ** 2)
+    with np.errstate(all="ignore"):
+        shares = np.fmin(np.abs(r[:, :, None] * (r[:, None] - r[:, :, None])) * least / sizes[:, None, None], 1)
+    noise = np.array([(held * np.hypot.reduce((each / least)[:, None] * spreads, axis=2)).sum() for each in shares])
+    share = (shares * (noise / noise.max())[:, None, None]).max(axis=0)
+    return np.maximum(share, np.sqrt(LEAST_ATTENTION) * share.max()) / least * (1 - np.eye(len(flux)))

@@ -15,7 +15,7 @@ from webng.ensemble.bins.smooth import SmoothFit
 from webng.ensemble.bins.space import Space
 from webng.ensemble.learning.design import BY_IMPORTANCE, CANDIDATES, MOST_BINS, PROGRESS_UNIT, Design, Designer
 from webng.ensemble.learning.forks import states_at
-from webng.ensemble.learning.importance import Importance
+from webng.ensemble.learning.importance import STEP_VARIANCES, Importance
 from webng.ensemble.learning.linear import LinearModes
 from webng.ensemble.learning.microstates import EXAMPLES, Chain, Microstates
 from webng.ensemble.learning.transitions import drawn
@@ -51,12 +51,14 @@ class SteadyDesigner(Designer):
         space, modes = Space.spanning(plan, np.vstack(stored)), None
         if importances[0] and len(importances[0].homes) == 1:
             modes = model.linear_modes(_steady(model, importances), plan.settling_columns)
-            fits = [self._along(modes, model, space)]
+            fits, steps = [self._along(modes, model, space)], []
         else:
             fits = [self._fit(model, space, *each) for each in zip(importances, aways, strict=True)]
+            steps = [self._steps(model, space, each, fit) for each, fit in zip(importances, fits, strict=True) if each]
         bins = self._covering(replace(space, fits=tuple(fits)), stored)
         of_examples = bins.assign(examples, np.repeat(model.cells.labels, EXAMPLES))
-        return replace(self._allocated(bins, model, importances, of_examples, BY_IMPORTANCE[0]), modes=modes)
+        design = self._allocated(bins, model, importances, of_examples, BY_IMPORTANCE[0])
+        return replace(design, modes=modes, step_scale=max(steps, default=1.0))
 
     def same_bins(self, bins: Bins) -> Design:
         """For a Markov model, the basins are its phenotypes as they seem so far."""
@@ -125,12 +127,21 @@ class SteadyDesigner(Designer):
     def _fit(self, model: Microstates, space: Space, importance: Importance | None, away: Floats | None) -> SmoothFit:
         if importance is None:
             return SmoothFit()
-        states, noise = importance.chain.states, importance.noise.sum(axis=1)
-        progress = importance.progress[: len(states), noise >= 0.02 * noise.max()] / PROGRESS_UNIT
+        states = importance.chain.states
+        progress = importance.progress[: len(states), importance.noisy] / PROGRESS_UNIT
         if not self.mode.arrives:
             progress = np.column_stack([progress, CROSSING * importance.committors])
         progress = progress if away is None else np.column_stack([progress, away * min(2, 8 / (np.ptp(away) + 1e-9))])
         return SmoothFit.of(space.plain(model.middles[states]), progress, model.trust[states], self.rng)
+
+    def _steps(self, model: Microstates, space: Space, importance: Importance, fit: SmoothFit) -> float:
+        """The true V over the chain's. Jumps between microstates overstate it and the fit smooths it, so it is between."""
+        moves, examples = self.moves, model.examples[importance.chain.states]
+        noise = importance.noise[importance.noisy, : len(examples)].T
+        start, end = (fit(space.plain(moves.coordinates[each[examples.ravel()]])) for each in (moves.start, moves.end))
+        changes = PROGRESS_UNIT * (end - start)[:, : noise.shape[1]].reshape(*examples.shape, -1)
+        smooth = (changes.var(axis=1, ddof=1) * noise).sum() / max(noise.sum(), TINY)
+        return math.sqrt(np.clip(smooth / max(importance.step_profile @ STEP_VARIANCES, TINY), 0.1, 1))
 
     def _along(self, modes: LinearModes, model: Microstates, space: Space) -> SmoothFit:
         """With one basin, bins follow its slowest modes."""

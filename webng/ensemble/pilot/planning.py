@@ -9,6 +9,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
+from webng.engines import leap
 from webng.engines.choose import choose_engine, make_engine
 from webng.engines.events import by_the_clock
 from webng.ensemble import keys
@@ -74,7 +75,6 @@ def make_plan(
     roots = signed_root(project.exactly(trial.states[-1]))
     tau = settings.tau or float(f"{survey.pace / FIRST_STEPS[bool(regions)]:.2g}")
     own_bins = any(own is not None for own in (settings.edges, settings.centres, settings.bin_function))
-    watches_triggers = bool(network.events) and not by_the_clock(network)
     sized = settings.bins or settings.replicas
     plan = Plan(
         **vars(question),
@@ -96,9 +96,7 @@ def make_plan(
         boosts=[],
         relaxation=survey.relaxation,
         event_cost=event_cost,
-        segment_cost=PROCESS_COST
-        if engine == "bng"
-        else SEGMENT_COST + TRIGGER_COST * watches_triggers + 3 * len(network.species) + 4 * len(coords) ** 2,
+        segment_cost=_segment_cost(network, engine, len(coords)),
         segment_events=tau * trial.event_rate,
         pilot_time=trial.simulated_time,
         clocked=depends_on_time(network),
@@ -127,6 +125,14 @@ def make_plan(
     if settings.forks and engine != "bng":
         plan = replace(plan, forks=True, boosts=fork_factors(network, survey.parts, plan.tau, (question.by or 0) / 2))
     return plan
+
+
+def _segment_cost(network: Network, engine: str, coords: int) -> float:
+    if engine == "bng":
+        return PROCESS_COST
+    triggers = TRIGGER_COST if network.events and not by_the_clock(network) else 0
+    leaps = leap.segment_cost(network) if engine == "leap" else 0
+    return SEGMENT_COST + triggers + leaps + 3 * len(network.species) + 4 * coords**2
 
 
 def _tried(
