@@ -115,15 +115,20 @@ def _gather(row: Floats, values: Floats, state: int, first: int, stop: int) -> N
 
 
 @jit
+def _add(totals: Floats, factor: float, values: Floats) -> None:
+    for place in range(len(totals)):
+        totals[place] += factor * values[place]
+
+
+@jit
 def _solve_left(band: Floats, flow: Floats) -> Floats:
     count, reach = len(band), band.shape[1] // 2
     for state in range(count):
-        for other in range(state + 1, min(count, state + reach + 1)):
-            flow[other] += flow[state] * band[state, other - state + reach]
+        _add(flow[state + 1 : state + reach + 1], flow[state], band[state, reach + 1 :])
     for state in range(count - 1, -1, -1):
         flow[state] /= band[state, reach]
-        for other in range(max(0, state - reach), state):
-            flow[other] += flow[state] * band[state, other - state + reach]
+        first = max(0, state - reach)
+        _add(flow[first:state], flow[state], band[state, first - state + reach :])
     return flow
 
 

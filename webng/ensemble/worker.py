@@ -134,19 +134,23 @@ class Worker:
                 burn_in, views = self._mode.shortest() // 2, 1 if self._own.see_exits else 2
                 stretch.running |= with_ages(task.running, pairs, rows, sizes, left, burn_in, views)
             for nudge in self._nudged:
-                stretch.running |= self._accompanied(task, task.running, nudge).entries(nudge)
+                companion, breaches = self._accompanied(task, task.running, nudge)
+                stretch.running |= companion.entries(nudge)
+                stretch.breaches += breaches
         first = rows.parent[: sizes[0]]
         first[:] = np.where(first == NO_PARENT, NO_PARENT, task.pool.parents[first])
         return stretch
 
-    def _accompanied(self, task: Task, running: Running, nudge: Nudge) -> Companion:
-        companion = Companion.kept(running, nudge) or Companion(nudge.size, 0, task.pool, {})
+    def _accompanied(self, task: Task, running: Running, nudge: Nudge) -> tuple[Companion, int]:
+        """The companion after the task's iterations, and its breaches."""
+        companion, breaches = Companion.kept(running, nudge) or Companion(nudge.size, 0, task.pool, {}), 0
         for length in companion.stretches(self._plan, task.iterations):
             stretch = self._sampled(replace(task, pool=companion.pool, iterations=length), self._nudged[nudge])[0]
             sizes = stretch.totals[:, kernel.SEGMENTS].astype(np.int64)
             companion.pool, companion.sums = stretch.pool, tallied(companion.sums, self._basis, stretch.rows, sizes)
             task = replace(task, iteration=task.iteration + length, step=stretch.step)
-        return companion
+            breaches += stretch.breaches
+        return companion, breaches
 
     def _sampled(
         self, task: Task, own: Propagators, aging: bool = False, executor: Executor | None = None

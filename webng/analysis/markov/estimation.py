@@ -251,7 +251,7 @@ def _switching(measurement: Measurement, phenotypes: Integers, cores: list[Integ
     own = [np.flatnonzero(np.isin(bins, core)) for core in cores]
     rates = np.zeros((count, count))
     if count > 1 and (present := [index for index, core in enumerate(own) if len(core)]):
-        matrix = chain.among(chain.connected)
+        matrix = chain.chances[chain.connected][:, chain.connected]
         rates[np.ix_(present, present)] = chains.core_rates(matrix, weights, [own[index] for index in present])[0]
     return np.vstack([rates, _probabilities(measurement, phenotypes, count, chain)])
 
