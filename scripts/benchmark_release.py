@@ -11,35 +11,22 @@ longest arm, which does not depend on where a run stopped. An answer that is not
 import argparse
 import json
 import math
-import os
 import statistics
-import subprocess
-import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from random_models import judge
-
-TOP = Path(__file__).resolve().parent.parent
+from timing import TOP, checkout, timed
 
 
 def cost(tree: Path, model: Path, question: dict, flags: list[str]) -> tuple[float | None, str]:
     command, *regions = question["words"]
-    line = [sys.executable, "-m", "webng", command, str(model.resolve()), *regions, *flags]
-    line += ["--precision=0.05", "--threads=1", "--json", "--quiet", "--no-report"]
-    with tempfile.TemporaryDirectory() as scratch, Path(scratch, "answer").open("w+") as out:
-        environment = os.environ | {"PYTHONPATH": str(tree)}
-        process = subprocess.Popen(line, cwd=scratch, env=environment, stdout=out, stderr=subprocess.DEVNULL)
-        _, process.returncode, used = os.wait4(process.pid, 0)
-        out.seek(0)
-        result = None if process.returncode else json.load(out)
-    seconds = used.ru_utime + used.ru_stime
-    if result is None or (word := judge(result, question).word) != "ok":
-        return None, f"{word if result else 'failed'} in {seconds:.0f} s"
-    estimates = result.get("timescales") or [result[key] for key in question if key.startswith(("mfpt", "prob"))]
-    arm = max(max(each["high"] - each["value"], each["value"] - each["low"]) / each["value"] for each in estimates)
-    return seconds * arm**2, f"±{arm:.1%} in {seconds:.1f} s"
+    run = timed(
+        tree, [command, str(model.resolve()), *regions, *flags, "--precision=0.05", "--threads=1", "--no-report"]
+    )
+    if run.result is None or (word := judge(run.result, question).word) != "ok":
+        return None, f"{word if run.result else 'failed'} in {run.cpu:.0f} s"
+    return run.cpu * run.arm**2, f"±{run.arm:.1%} in {run.cpu:.1f} s"
 
 
 def main() -> None:
@@ -53,15 +40,11 @@ def main() -> None:
     options = parser.parse_intermixed_args()
     questions = json.loads((options.folder / "expected.json").read_text())
     keys = [key for key in questions if key.startswith(tuple(options.names) or "")]
-    with tempfile.TemporaryDirectory() as earlier:
-        archive = subprocess.run(["git", "-C", TOP, "archive", options.commit], stdout=subprocess.PIPE, check=True)
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
+    with checkout(options.commit) as earlier:
 
         def both(key: str, flags: list[str]) -> list[tuple[float | None, str]]:
             model = options.folder / f"{key.partition('-')[0]}.bngl"
-            return [
-                cost(tree, model, questions[key], [f"--seed={options.seed}", *flags]) for tree in (Path(earlier), TOP)
-            ]
+            return [cost(tree, model, questions[key], [f"--seed={options.seed}", *flags]) for tree in (earlier, TOP)]
 
         def compare(key: str) -> float | None:
             (old, said_old), (new, said_new) = both(key, [f"--max-time={options.max_time}"])

@@ -98,9 +98,9 @@ class Designer:
         return Microstates(self.moves, cells, of_points, self.mode.seeks_side_routes, self.rng)
 
     def bin_counts(self, points: list[Floats]) -> list[int]:
-        """For each label: some for each plain coordinate, and for each unit of progress enough to cover the ways across.
+        """For each label: some for each plain coordinate, and some for each unit of progress.
 
-        The more counts there are, the more ways, and the more h would differ within a bin.
+        The more counts there are, the more room there is across the way, in which h would differ within a bin.
         """
         plain = len(self.plan.coords)
         across = 3 * min(plain, 3) ** 0.5 * max(1, (plain - len(self.plan.slow)) / 3)

@@ -135,7 +135,7 @@ class SteadyDesigner(Designer):
         return SmoothFit.of(space.plain(model.middles[states]), progress, model.trust[states], self.rng)
 
     def _steps(self, model: Microstates, space: Space, importance: Importance, fit: SmoothFit) -> float:
-        """The true V over the chain's. Jumps between microstates overstate it and the fit smooths it, so it is between."""
+        """The true V over the chain's. It lies between the chain's, which jumps, and the fit's, which is smooth."""
         moves, examples = self.moves, model.examples[importance.chain.states]
         noise = importance.noise[importance.noisy, : len(examples)].T
         start, end = (fit(space.plain(moves.coordinates[each[examples.ravel()]])) for each in (moves.start, moves.end))
