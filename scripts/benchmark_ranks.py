@@ -1,15 +1,17 @@
 #!/usr/bin/env python3
 """The speed-up of whole commands on two threads and on two MPI ranks, and a projection to 64 ranks.
 
-Each job has the default sizes, and is timed from the start of Python to its end. On one thread, p is the time
-spent in tasks that an executor would share out, and s all the rest, start-up and learning included. Amdahl's law
-then gives an efficiency of (p + s) / (p + N s) on N ranks. It leaves out the network, and ranks that finish early.
+Each job has the default sizes, and is timed from the start of Python to its end. On one thread, p is the time spent in
+tasks that an executor would share out, r the time that rank 0 spends on rows, and s all the rest: start-up, the pilot,
+fitting the bins and analysis. On 64 ranks a default run has eight times the sub-ensembles, so eight times p and r. Its
+efficiency is then (8p + 8r + s) / (8p + 64 (8r + s)), which leaves out the network, and ranks that finish early.
 """
 
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 MODELS = Path(__file__).resolve().parent.parent / "bngl"
@@ -20,42 +22,47 @@ JOBS = {
 
 
 def job(model: str, threads: int) -> None:
-    """Print the seconds spent in tasks."""
+    """Print p and r."""
     import webng
+    from webng.ensemble.learning import design
+    from webng.ensemble.sampler import Sampler
     from webng.parallel.executor import ThreadExecutor
 
-    shared, share_out = [0.0], ThreadExecutor.map
+    seconds = Counter()
 
-    def timed(*arguments):
-        began = time.monotonic()
-        results = share_out(*arguments)
-        shared[0] += time.monotonic() - began
-        return results
+    def clock(owner: object, name: str) -> None:
+        def timed(*arguments):
+            began = time.monotonic()
+            results = function(*arguments)
+            seconds[name] += time.monotonic() - began
+            return results
 
-    ThreadExecutor.map = timed
+        function = getattr(owner, name)
+        setattr(owner, name, timed)
+
+    for each in (ThreadExecutor, "map"), (design, "assigned"), (Sampler, "run"):
+        clock(*each)
     command, question = JOBS[model]
     quiet = {"output": "run.h5", "report": False, "progress": False, "threads": threads, "seed": 1}
     if getattr(webng, command)(MODELS / f"{model}.bngl", **question, **quiet) is not None:
-        print(shared[0])
+        print(seconds["map"] + seconds["assigned"], seconds["run"] - seconds["map"])
 
 
-def launch(model: str, threads: int, launcher: tuple[str, ...] = ()) -> tuple[float, float]:
+def launch(model: str, threads: int, launcher: tuple[str, ...] = ()) -> tuple[float, ...]:
     with tempfile.TemporaryDirectory() as folder:
         began, line = time.monotonic(), [*launcher, sys.executable, Path(__file__).resolve(), model, str(threads)]
-        shared = float(subprocess.run(line, cwd=folder, stdout=subprocess.PIPE, check=True).stdout)
-        return time.monotonic() - began, shared
+        parts = subprocess.run(line, cwd=folder, stdout=subprocess.PIPE, check=True).stdout.split()
+        return time.monotonic() - began, *map(float, parts)
 
 
 def main(models: list[str]) -> None:
     print("| Model | One thread | Two threads | Two ranks | Serial | Projected on 64 ranks |\n" + "|---" * 6 + "|")
     for model in models:
-        alone, shared = launch(model, 1)
+        alone, shared, rows = launch(model, 1)
         threads, ranks = launch(model, 2)[0], launch(model, 1, ("mpirun", "-n", "2"))[0]
         faster, serial = f"{alone / threads:.2f} times | {alone / ranks:.2f} times", alone - shared
-        print(
-            f"| {model} | {alone:.0f} s | {faster} | {serial:.1f} s | {alone / (shared + 64 * serial):.0%} |",
-            flush=True,
-        )
+        projected = (8 * shared + serial + 7 * rows) / (8 * shared + 64 * (serial + 7 * rows))
+        print(f"| {model} | {alone:.0f} s | {faster} | {serial:.1f} s | {projected:.0%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -31,6 +31,11 @@ Goals = dict[str, tuple[Integers, Floats]]
 """By name, the replicas that could get there, and how far each is from it."""
 
 
+def fewest_moves(plan: Plan) -> int:
+    """Each takes a relaxation time at most."""
+    return FEWEST_MOVES + 3 * min(len(plan.coords), 12)
+
+
 @dataclass
 class Exploration:
     moves: int = 0
@@ -102,8 +107,7 @@ class Exploration:
 
     def finished(self, sampler: Sampler) -> bool:
         """With no region to head for, it also goes on while the ensemble spreads, for basins that noise makes."""
-        fewest = FEWEST_MOVES + 3 * min(len(sampler.plan.coords), 12)
-        spreading = self.spreading and not sampler.mode.arrives
+        fewest, spreading = fewest_moves(sampler.plan), self.spreading and not sampler.mode.arrives
         return self.since_reached > 2 * STALLED and self.moves >= (4 * fewest if spreading else fewest)
 
     def is_drifting(self) -> bool:

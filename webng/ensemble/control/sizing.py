@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from webng.ensemble.bins import voronoi
+from webng.ensemble.control.exploration import fewest_moves
 from webng.ensemble.control.stopping import USUAL_BYTES, USUAL_PRECISION
 from webng.ensemble.learning.design import Design
 from webng.ensemble.learning.importance import STEP_VARIANCES
@@ -44,7 +45,7 @@ def affordable(plan: Plan, iterations: float, work: float) -> float:
 def first_sizes(plan: Plan) -> Plan:
     """Bins by the number of coordinates; fewer bins and replicas if exploring could not get far with those."""
     mode, slow = mode_of(plan), len(plan.slow)
-    room = affordable(plan, 30 * max(mode.relaxation, 1), EXPLORING * budget(plan))
+    room = affordable(plan, max(30, fewest_moves(plan)) * max(mode.relaxation, 1), EXPLORING * budget(plan))
     bins = plan.bins or int(
         np.clip(room / FEWEST, 8, min(300, mode.directions * (30 + 15 * len(plan.coords)) + 5 * slow))
     )
