@@ -22,7 +22,7 @@ JOBS = {
 
 
 def job(model: str, threads: int) -> None:
-    """Print p and r."""
+    """Print p and r; and the result, which should be the same each time."""
     import webng
     from webng.ensemble.learning import design
     from webng.ensemble.sampler import Sampler
@@ -44,7 +44,8 @@ def job(model: str, threads: int) -> None:
         clock(*each)
     command, question = JOBS[model]
     quiet = {"output": "run.h5", "report": False, "progress": False, "threads": threads, "seed": 1}
-    if getattr(webng, command)(MODELS / f"{model}.bngl", **question, **quiet) is not None:
+    if (result := getattr(webng, command)(MODELS / f"{model}.bngl", **question, **quiet)) is not None:
+        print(result, file=sys.stderr)
         print(seconds["map"] + seconds["assigned"], seconds["run"] - seconds["map"])
 
 

@@ -59,6 +59,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=list(QUESTIONS))
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--first", type=int, default=1, help="the first seed")
     options = parser.parse_args()
     for model in options.models:
-        check(model, range(1, options.seeds + 1))
+        check(model, range(options.first, options.first + options.seeds))
