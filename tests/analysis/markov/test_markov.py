@@ -75,7 +75,7 @@ def test_deeptime_gets_the_bin_matrix(exmisa):
 
 
 def test_phenotypes_are_regions_for_rate(exmisa, tmp_path, errors_off):
-    given = {"source": "a hi / b lo", "target": "a lo / b hi", "replicas": 16, "explore": 80, "iterations": 250}
+    given = {"source": "a hi / b lo", "target": "a lo / b hi", "replicas": 32, "explore": 80, "iterations": 250}
     result = webng.rate(exmisa.path, output=tmp_path / "rate.h5", **given, **QUIET)
     assert result.precision < 0.1
     assert errors_off(result.mfpt_forward, 183_593) < 4
@@ -84,8 +84,10 @@ def test_phenotypes_are_regions_for_rate(exmisa, tmp_path, errors_off):
 
 
 def test_bins_that_hide_the_slow_species_set_off_the_lag_warning(bngl, tmp_path):
-    given = {"coords": ["a", "b"], "tau": 100, "bins": 40, "replicas": 32, "explore": 50, "iterations": 120}
+    given = {"coords": ["a", "b"], "tau": 20, "bins": 40, "replicas": 96, "explore": 60, "iterations": 150}
+    too_noisy = webng.run(bngl / "exmisa.bngl", output=tmp_path / "noisy.h5", **given, **QUIET | {"seed": 3})
     result = webng.run(bngl / "exmisa.bngl", output=tmp_path / "ab.h5", **given, **QUIET)
+    assert any("not levelled off" in warning for warning in too_noisy.warnings)
     assert any("not levelled off" in warning for warning in result.warnings)
     assert {"name": "lag", "verdict": "failed"} in result.to_json()["checks"]
     assert not result.converged

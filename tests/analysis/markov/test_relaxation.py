@@ -29,7 +29,7 @@ def test_the_slowest_timescale_of_a_plain_gene_however_it_is_written(sample, wri
     model = write_model(
         seeds, [f"{rule} {rate * unit}" for rule, rate in rates.items()], hidden=disguise.get("hidden", ())
     )
-    result = sample("run", model, **SIZES)
+    result = sample("run", model, replicas=64, iterations=1500)
     assert_one_phenotype(result, 1.25 / unit, errors_off)
     assert not result.oscillations
 

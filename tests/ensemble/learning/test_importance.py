@@ -25,7 +25,8 @@ def test_progress_from_a_basin_is_the_height_climbed_up_its_own_barriers():
     assert steps[4:13, 0] == pytest.approx(1, abs=0.15)
     assert steps[34:43, 1] == pytest.approx(1, abs=0.15)
     assert steps[17:26, 1] == pytest.approx(-1, abs=0.15)
-    assert np.abs(steps[20:, 0]).max() < 0.05
+    assert np.abs(steps[20:38, 0]).max() < 0.05
+    assert steps[20:, 0].sum() == pytest.approx(np.log(2), abs=0.2)  # the slowest mode is -1, 0 and 1 in the wells
 
 
 def test_replicas_are_wanted_on_the_climb_and_not_on_the_slide():

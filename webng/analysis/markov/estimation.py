@@ -49,6 +49,10 @@ from webng.store.reader import RunFile
 
 UNLEVEL = 0.1
 """A timescale has not levelled off if doubling the lag changes it by this much beyond its noise."""
+BLURRED = (
+    "The implied timescales have not levelled off with the lag: the bins mix states that differ slowly, which "
+    "biases all these results. Leave out --coords or add the slow species to it, or raise --bins or --tau."
+)
 UNRESOLVED = 0.2
 """The longest arm that the interval of a path's share may have."""
 
@@ -181,7 +185,8 @@ def _timescales(
     """The timescales, and whether they have levelled off with the lag. What they still change by is in the interval."""
     values, sooner = (tau * jackknife(partial(estimator.timescales, sooner=each), units) for each in (False, True))
     if not np.isfinite(values[0]).all():
-        raise WebngError(f"The run has not seen enough transitions to give its slow timescales. {lack}")
+        unseen = f"The run has not seen enough transitions to give its slow timescales. {lack}"
+        raise WebngError(BLURRED if _still_rising(estimator, units) else unseen)
     biases = [_change(*each) for each in zip(values.T, sooner.T, strict=True)]
     estimates = [
         positive_estimate(each[0], each[1:], bias + lucky_margin(each, arm))
@@ -191,19 +196,20 @@ def _timescales(
         following = jackknife(lambda each: tau / estimator.decays(each).real[estimator.count], units)
         tied = np.isfinite(following).all() and not estimator.decays(units.sum(axis=0))[estimator.count - 1].imag
         estimates += [positive_estimate(following[0], following[1:])] if tied else []
-    text = (
-        "The implied timescales have not levelled off with the lag: the bins mix states that differ slowly, which "
-        "biases all these results. Leave out --coords or add the slow species to it, or raise --bins or --tau."
-    )
-    if max(half_width(each[1:]) for each in np.log(values / sooner).T) > 4 * UNLEVEL:
-        lags = estimator.implied_lags()
-        ordinary = (jackknife(partial(estimator.implied, lag=lag), units).T for lag in (lags[-1], lags[len(lags) // 3]))
-        biases = [_change(*each) for each in zip(*ordinary, strict=True)]
-        hidden = f"Noise hides whether the timescales level off with the lag. {LONGER}."
-        lag = Diagnostic.of("lag", False, text) if max(biases) > UNLEVEL else Diagnostic.of("lag", None, hidden)
+    if not max(half_width(each[1:]) for each in np.log(values / sooner).T) > 4 * UNLEVEL:
+        lag = Diagnostic.of("lag", max(biases) <= UNLEVEL, BLURRED)
+    elif _still_rising(estimator, units):
+        lag = Diagnostic.of("lag", False, BLURRED)
     else:
-        lag = Diagnostic.of("lag", max(biases) <= UNLEVEL, text)
+        lag = Diagnostic.of("lag", None, f"Noise hides whether the timescales level off with the lag. {LONGER}.")
     return _allowing_ties(estimates)[: estimator.count], lag
+
+
+def _still_rising(estimator: Switches | Relaxation, units: Floats) -> bool:
+    """Whether the ordinary implied timescales, which are less noisy than the corrected ones, change with the lag."""
+    lags = estimator.implied_lags()
+    ordinary = (jackknife(partial(estimator.implied, lag=lag), units).T for lag in (lags[-1], lags[len(lags) // 3]))
+    return max(_change(*each) for each in zip(*ordinary, strict=True)) > UNLEVEL
 
 
 def _change(later: Floats, sooner: Floats) -> float:

@@ -60,7 +60,7 @@ def estimate_rates(run: RunFile) -> tuple[RateResult, Measurement]:
     plan, sums, function = measurement.plan, measurement.sums, partial(mfpts, measurement)
     blocks, drift, arms = measurement.burn_in(function)
     units = sums.units(blocks)
-    estimates = positive_estimates(jackknife(function, units), arms)
+    estimates = _allowing_for_the_end(positive_estimates(jackknife(function, units), arms), measurement, blocks)
     regions = plan.target, plan.source
     checks = [diagnostics.observed(NAMES[i], each is not None, regions[i], i == 1) for i, each in enumerate(estimates)]
     checks += [*measurement.preparation(), measurement.length()]
@@ -82,6 +82,27 @@ def estimate_rates(run: RunFile) -> tuple[RateResult, Measurement]:
         known = all(each and each.high < (1 + diagnostics.WIDEST_PRECISION) * each.value for each in own)
         check.append(Diagnostic.of("durations", known, text))
     return RateResult.of(measurement, checks + check, notes, **fields), measurement
+
+
+def _allowing_for_the_end(
+    estimates: list[Estimate | None], measurement: Measurement, blocks: range
+) -> list[Estimate | None]:
+    """Widened by what ending the run a little sooner changes, beyond the noise of that.
+
+    Where a passage runs like a clock, the weight goes round in a pulse, and the estimate depends on where that was
+    last. All the sub-ensembles share this error.
+    """
+    cuts = np.unique(len(blocks) * np.arange(1, 4) // 9)
+    cuts, widened = cuts[cuts > 0], []
+    sooner = [mfpts(measurement, measurement.sums.units(blocks[:-cut]).sum(axis=0)) for cut in cuts]
+    for label, each in enumerate(estimates):
+        if each:
+            changes = np.abs(np.log([values[label] / each.value for values in sooner]))
+            excess = changes - np.log(each.high / each.value) * np.sqrt(cuts / (len(blocks) - cuts))
+            factor = float(np.exp(excess[np.isfinite(excess)].max(initial=0)))
+            each = Estimate(each.value, each.low / factor, each.high * factor)
+        widened.append(each)
+    return widened
 
 
 def _chain_to_arrival(chain: StateChain, passages: Floats, own: Floats) -> Floats:
