@@ -127,9 +127,9 @@ def with_rebop(network: Network, state: np.ndarray, sparse: bool) -> Simulator:
 
 
 def long_run(simulate: Simulator, event_time: float, seconds: float) -> float:
-    """The duration that takes about `seconds` beyond the set-up, and at least as long as the set-up."""
+    """The duration that takes about `seconds` beyond the set-up, and twice the set-up, whose noise would swamp it."""
     set_up = min(cpu_seconds(simulate, event_time) for _ in range(2))
-    wanted, duration = max(seconds, set_up), 100 * event_time
+    wanted, duration = max(seconds, 2 * set_up), 100 * event_time
     while (taken := cpu_seconds(simulate, duration) - set_up) < wanted / 3:
         duration *= 3
     return duration * wanted / taken
