@@ -100,6 +100,7 @@ def durations(result: RateResult, ax: Axes) -> Axes:
             ax.axvline(mean.value, color=shade, linestyle="--", linewidth=0.8)
             entries.append((("forward", "backward")[label], {"color": shade}))
     ax.set_xlim(left=0)
+    ax.yaxis.set_major_formatter("{x:g}")  # a common factor would stand where the legend does
     legend(ax, [*entries, ("mean", {"color": GREY, "linestyle": "--", "linewidth": 0.8})])
     return framed(ax, "Duration of the switch", "Probability density")
 
