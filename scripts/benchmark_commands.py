@@ -37,10 +37,11 @@ def main() -> None:
     cut = [*sys.argv, "--"].index("--")
     options, flags = parser.parse_args(sys.argv[1:cut]), sys.argv[cut + 1 :]
     jobs = JOBS | {f"{path.stem}-run": ["run", path.resolve(), LARGE] for path in options.large}
+    chosen = {name: words for name, words in jobs.items() if name.startswith(tuple(options.names) or "")}
     print("| Job | Time | CPU time | Widest interval | Memory, MB | File, MB |\n" + "|---" * 6 + "|")
     with checkout(options.commit) if options.commit else nullcontext() as earlier:
-        for name, (command, model, *rest) in jobs.items():
-            for tree in filter(None, (TOP, earlier)) if name.startswith(tuple(options.names) or "") else ():
+        for name, (command, model, *rest) in chosen.items():
+            for tree in filter(None, (TOP, earlier)):
                 run = timed(tree, [command, str(TOP / model), *rest, "--seed=1", *flags])
                 doubt = "" if run.result and run.result["converged"] else ", not converged"
                 title = name if tree == TOP else f"{name} at {options.commit}"

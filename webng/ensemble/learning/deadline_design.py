@@ -24,6 +24,7 @@ MICROSTATES = 2500
 SMOTHERED, MOST_FITS = 1.0, 4
 """Bins are fitted again while merging in them adds this much relative variance for each replica."""
 OUTWARD_TRUST = 0.1
+"""In the fit, the weight of an example that was pushed outward, over that of a real one."""
 
 
 class DeadlineDesigner(Designer):
