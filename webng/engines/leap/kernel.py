@@ -10,7 +10,6 @@ from webng.engines.base import ARRIVED, TIME_UP
 from webng.engines.leap.draws import exponential, seed, uniform
 from webng.engines.leap.pool import age, draw, fill, give, take
 from webng.engines.leap.rates import (
-    NARROWED,
     OVER_WINDOW,
     Work,
     accepts,
@@ -46,10 +45,11 @@ def _open_slot(work: Work, species: int) -> None:
 def _load(tables: Tables, work: Work, states: States, row: int) -> None:
     for species in range(states.shape[1]):
         work.counts[species] = states[row, species]
-    work.replica[0].slots = 0
-    for index in range(len(tables.slow)):
-        if work.counts[tables.slow[index]] > 0:
-            _open_slot(work, tables.slow[index])
+    slots = np.uint32(0)
+    for species in tables.slow:  # an absent one is overwritten by the next, which spares a branch
+        work.holder[slots], work.slot_of[species] = species, slots
+        slots = np.uint32(slots + (work.counts[species] > 0))
+    work.replica[0].slots = slots
     for index in range(len(work.pools)):
         pool = work.pools[index]
         fill(pool, float(work.counts[pool.species]), 0.0)
@@ -134,16 +134,6 @@ def _change_pools(tables: Tables, work: Work, channel: Record, now: float) -> bo
     return outgrown
 
 
-@part
-def _may_be_in(tables: Tables, work: Work, region: Record, now: float, detail: int) -> bool:
-    return form_range(tables, work, region, now, detail)[1] > 0.5
-
-
-@inline
-def _is_in(tables: Tables, work: Work, region: Record, now: float) -> bool:
-    return _may_be_in(tables, work, region, now, NARROWED) and drawn_value(tables, work, region, now) > 0.5
-
-
 @inline
 def _turnover(work: Work) -> float:
     """Roughly, the births and deaths in a unit of time."""
@@ -162,8 +152,8 @@ def _run(tables: Tables, work: Work, duration: float, watch: int, most_steps: in
     stale, window = True, tables.window
     while True:
         # Between runs of events: renew the bounds, and see whether they keep it out of the region.
-        if now >= duration:
-            return duration, ARRIVED if watch >= 0 and _is_in(tables, work, tables.regions[watch], now) else TIME_UP
+        if now >= duration and (now > 0 or watch < 0):
+            return duration, TIME_UP
         if stale or now >= window_end:
             new_window = now >= window_end
             if new_window:
@@ -173,12 +163,12 @@ def _run(tables: Tables, work: Work, duration: float, watch: int, most_steps: in
             if not refresh(tables, work, now, window_end, new_window):
                 return now, INVALID
             replica.steps *= now > 0  # the first bounds and the last draws are the cost of a segment
-        if watch >= 0 and _may_be_in(tables, work, tables.regions[watch], now, OVER_WINDOW):
+        if watch >= 0 and form_range(tables, work, tables.regions[watch], now, OVER_WINDOW)[1] > 0.5:
             if not tables.regions[watch].leaped or drawn_value(tables, work, tables.regions[watch], now) > 0.5:
                 return now, ARRIVED
             window, window_end = (window_end - now) / 3, now  # shorter windows have tighter bounds
             if window * _turnover(work) < _WINDOW_EVENTS:
-                return now, NEAR
+                return now, NEAR if duration > 0 else TIME_UP
             continue
 
         stale = False

@@ -71,13 +71,18 @@ def age(pool: Record, now: float) -> None:
 
 
 @inline
+def _reach(pool: Record, variance: float) -> float:
+    """How far a count may lie from its mean, by Bernstein's inequality."""
+    third = pool.rarity * (1 / 3)
+    return third + math.sqrt(third * third + 2 * pool.rarity * variance)
+
+
+@inline
 def narrow(pool: Record, now: float) -> None:
-    """Bound the present count without drawing it, by Bernstein's inequality."""
+    """Bound the present count without drawing it."""
     age(pool, now)
     survivors = pool.cohort * (1 - pool.lost)
-    mean, variance = survivors + pool.born, survivors * pool.lost + pool.born
-    third = pool.rarity * (1 / 3)
-    reach = third + math.sqrt(third * third + 2 * pool.rarity * variance)
+    mean, reach = survivors + pool.born, _reach(pool, survivors * pool.lost + pool.born)
     pool.low, pool.high = max(mean - reach, 0.0), mean + reach + pool.extras
 
 
@@ -127,13 +132,14 @@ def take(pool: Record, molecules: int, now: float, replica: Record) -> None:
         pool.cohort = max(pool.cohort - molecules, 0.0)
 
 
-@part
+@inline
 def bound(pool: Record, now: float, until: float) -> None:
     """Bound the count at every moment from now to the end of the window.
 
     With u = θ exp(kt), (1 + u)^X exp(-∫ g u dt) is a martingale for any birth rate g(t). By Ville's
     inequality it ever passes exp(rarity) times its mean with probability exp(-rarity) at most. Solving
-    for X gives the roof with θ > 0 and the floor with θ < 0. Any θ is valid; the choice only sets the width.
+    for X gives the roof. Any θ > 0 is valid; the choice only sets the width. The floor is a bound on the
+    molecules that are there now and outlive the window.
     """
     age(pool, now)
     gone = fade(pool.decay * (until - now))
@@ -149,7 +155,6 @@ def bound(pool: Record, now: float, until: float) -> None:
     end = (start * kept + pool.top_level * gone) * (1 + u / 2)
     pool.roof = max(start * (1 + theta / 2), end) + pool.room * (1 + gone)
     if pool.floored:
-        u = min(u, 0.9)
-        theta = u * kept
-        least = theta * (survivors * (1 + alive * theta / 2) + pool.born) - rarity
-        pool.floor = max(least / -math.log1p(-u) - 2 * pool.room, 0.0)
+        lasting = (survivors + pool.born) * kept
+        least = lasting - _reach(pool, lasting - survivors * kept * alive * kept)
+        pool.floor = max(least - 2 * pool.room, 0.0)

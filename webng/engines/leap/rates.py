@@ -10,7 +10,7 @@ from webng.engines.leap.pool import age, bound, draw, narrow
 from webng.engines.leap.ranges import Range, evaluate
 from webng.engines.leap.split import MOST_COUNT
 from webng.engines.leap.tables import Tables
-from webng.jit import inline, part
+from webng.jit import inline
 
 REPLICA = np.dtype([*STREAM, ("steps", np.int64), ("breaches", np.int64), ("slots", np.uint32)], align=True)
 
@@ -57,6 +57,11 @@ def workspace(tables: Tables) -> Work:
 
 
 @inline
+def _pair_value(form: Record, x: float, y: float) -> float:
+    return x * max(form.slope * y + form.offset, 0.0)
+
+
+@inline
 def form_range(tables: Tables, work: Work, form: Record, now: float, detail: int) -> Range:
     """The range of a form, or of a region's condition."""
     low = high = 1.0
@@ -84,7 +89,7 @@ def form_range(tables: Tables, work: Work, form: Record, now: float, detail: int
     return low * least, high * most
 
 
-@part
+@inline
 def drawn_value(tables: Tables, work: Work, form: Record, now: float) -> float:
     return form_range(tables, work, form, now, DRAWN)[0]
 
@@ -96,7 +101,13 @@ def accepts(tables: Tables, work: Work, channel: Record, now: float) -> bool:
     if not form.leaped:
         return roof > 0
     mark = uniform(replica) * roof
-    low, high = form_range(tables, work, form, now, NARROWED)
+    if form.paired:
+        x, y = work.pools[form.x], work.pools[form.y]
+        narrow(x, now)
+        narrow(y, now)
+        low, high = _pair_value(form, x.low, y.low), _pair_value(form, x.high, y.high)
+    else:
+        low, high = form_range(tables, work, form, now, NARROWED)
     if low <= mark < high:
         value = drawn_value(tables, work, form, now)
         replica.breaches += not low <= value <= high
@@ -141,12 +152,15 @@ def _set_levels(tables: Tables, work: Work, now: float) -> bool:
 @inline
 def _roof_forms(tables: Tables, work: Work, now: float, leaped: bool) -> None:
     for index in range(len(tables.forms)):
-        if tables.forms[index].leaped == leaped:
-            roof = form_range(tables, work, tables.forms[index], now, OVER_WINDOW)[1]
+        form = tables.forms[index]
+        if form.paired:
+            work.form_roofs[index] = _pair_value(form, work.pools[form.x].roof, work.pools[form.y].roof)
+        elif form.leaped == leaped:
+            roof = form_range(tables, work, form, now, OVER_WINDOW)[1]
             work.form_roofs[index] = roof if roof >= 0 else np.nan
 
 
-@part
+@inline
 def refresh(tables: Tables, work: Work, now: float, until: float, new_window: bool) -> bool:
     """Renew the bounds that no longer hold, and all that follows from them. False if a birth rate is invalid.
 

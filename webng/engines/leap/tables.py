@@ -36,7 +36,16 @@ def _layout(**fields: Any) -> np.dtype[Any]:
 _INDEX = np.uint32
 FACTOR = _layout(species=_INDEX, pool=np.int32, skip=_INDEX, order=_INDEX)
 """The falling product of `order` terms from count - skip. Order 0 lists a species that a program reads."""
-FORM = _layout(factors=_SPAN, program=_SPAN, leaped=np.bool_)
+FORM = _layout(
+    factors=_SPAN,
+    program=_SPAN,
+    leaped=np.bool_,
+    paired=np.bool_,  # it is x (slope y + offset) for the counts of two pools, as most forms are, and needs no loop
+    x=_INDEX,
+    y=_INDEX,
+    slope=float,
+    offset=float,
+)
 BIRTH = _layout(pool=_INDEX, form=_INDEX, level=float)
 CHANGE = _layout(target=_INDEX, step=np.int64)
 SHIFT = _layout(pool=_INDEX, level=float)
@@ -108,7 +117,11 @@ class _Builder:
         orders.update({species: (skip, order) for species, skip, order in powers})
         factors = _append(self.factors, ((s, self.pool_of.get(s, -1), *orders[s]) for s in orders))
         program = _append(self.program, instructions(law) if law else ())
-        return factors, program, any(species in self.pool_of for species in orders)
+        pools = [self.pool_of.get(species, -1) for species, (_, order) in orders.items() for _ in range(order)]
+        pair = False, 0, 0, 0, 0
+        if law is None and len(pools) in (1, 2) and min(pools) >= 0:
+            pair = True, pools[0], pools[-1], len(pools) - 1, 1 if len(pools) == 1 else -(pools[0] == pools[1])
+        return factors, program, any(species in self.pool_of for species in orders), *pair
 
     def factorise(self, index: int) -> tuple[int, float, int]:
         """A reaction's owner, rate and form."""
@@ -142,9 +155,13 @@ class _Builder:
             reforms,
             not self.in_regions.isdisjoint(slow),
             _append(self.changes, slow.items()),
-            _append(self.changes, ((self.pool_of[s], step) for s, step in change if s in self.pool_of)),
+            _append(self.changes, (each for s, step in change if s in self.pool_of for each in self.parts(s, step))),
             _append(self.shifts, (shift for shift in shifts.items() if shift[1] and not reforms)),
         )
+
+    def parts(self, species: int, step: int) -> list[tuple[int, int]]:
+        """A dimer moves as two molecules, so that all dimers take the same branches."""
+        return [(self.pool_of[species], step // 2)] * 2 if abs(step) == 2 else [(self.pool_of[species], step)]
 
     def pools(self) -> Record:
         pools = np.zeros(len(self.decays), POOL)

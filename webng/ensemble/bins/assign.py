@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from webng.arrays import Floats, Integers, Keys
+from webng.ensemble.bins.vectors import BLOCK, if_less, load, minus, multiply_add, spread, store
 from webng.jit import inline, jit, part
 
-BLOCK = 64
 TIMES = 64
 """The time that is left is rounded to so many levels, which lie closer near the deadline."""
 REMEMBERED = 2**16
@@ -21,7 +21,7 @@ REMEMBERED = 2**16
 
 
 class Geometry(NamedTuple):
-    """A set of Voronoi bins as flat tables. Widths are padded with zeros to multiples of four."""
+    """A set of Voronoi bins as flat tables."""
 
     columns: Integers
     scales: Floats
@@ -42,8 +42,6 @@ class Geometry(NamedTuple):
 class Scratch(NamedTuple):
     values: Floats
     """Three tables with a column for each point of a block: its place in the space, and two stages of the fit."""
-    distances: Floats
-    best: Integers
     waiting: Integers
     hashes: Keys
 
@@ -51,49 +49,36 @@ class Scratch(NamedTuple):
 def scratch_for(geometry: Geometry) -> Scratch:
     return Scratch(
         np.zeros((3, geometry.width, BLOCK), np.float32),
-        np.zeros((2, BLOCK), np.float32),
-        np.zeros(BLOCK, np.int32),
         np.zeros(BLOCK, np.int64),
         np.zeros(BLOCK, np.uint64),
     )
 
 
 @part
-def _layer(numbers: Floats, inputs: int, outputs: int, source: Floats, into: Floats, first: int, floor: float) -> None:
-    lowest = np.float32(floor)
+def _layer(numbers: Floats, inputs: int, outputs: int, source: Floats, into: Floats, floor: float) -> None:
+    lowest = spread(floor)
     for unit in range(outputs):
-        total, at = into[first + unit], unit * (inputs + 1)
-        offset = numbers[at + inputs]
-        for point in range(BLOCK):
-            total[point] = offset
-        for axis in range(0, inputs, 4):
-            a, b, c, d = numbers[at + axis], numbers[at + axis + 1], numbers[at + axis + 2], numbers[at + axis + 3]
-            p, q, r, s = source[axis], source[axis + 1], source[axis + 2], source[axis + 3]
-            for point in range(BLOCK):
-                total[point] += (a * p[point] + b * q[point]) + (c * r[point] + d * s[point])
-        for point in range(BLOCK):
-            value = total[point]
-            total[point] = value if value > lowest else lowest
+        weights = numbers[unit * (inputs + 1) :]
+        total = spread(weights[inputs])
+        for axis in range(inputs):
+            total = multiply_add(spread(weights[axis]), load(source, axis), total)
+        store(into, unit, if_less(lowest, total, total, lowest))
 
 
 @part
-def _nearest(nodes: Floats, first: int, stop: int, points: Floats, scratch: Scratch) -> None:
-    distance, least, best = scratch.distances[0], scratch.distances[1], scratch.best
-    for point in range(BLOCK):
-        least[point], best[point], distance[point] = np.inf, first, 0
-    for node in range(first, stop):
-        for axis in range(0, nodes.shape[1], 4):
-            a, b, c, d = nodes[node, axis], nodes[node, axis + 1], nodes[node, axis + 2], nodes[node, axis + 3]
-            p, q, r, s = points[axis], points[axis + 1], points[axis + 2], points[axis + 3]
-            for point in range(BLOCK):
-                w, x, y, z = p[point] - a, q[point] - b, r[point] - c, s[point] - d
-                distance[point] += (w * w + x * x) + (y * y + z * z)
-        index = np.int32(node)
-        for point in range(BLOCK):
-            so_far, holder, here = least[point], best[point], distance[point]
-            best[point] = index if here < so_far else holder
-            least[point] = here if here < so_far else so_far
-            distance[point] = 0
+def _nearest(nodes: Floats, first: int, stop: int, points: Floats, into: Floats) -> None:
+    """Write each point's node, as a float, to the first row of `into`. Two at a time keep the CPU busy."""
+    least, best = spread(np.inf), spread(first)
+    for node in range(first, stop, 2):
+        one, other = nodes[node], nodes[min(node + 1, stop - 1)]
+        to_one = to_other = spread(0)
+        for axis in range(len(one)):
+            values = load(points, axis)
+            a, b = minus(values, spread(one[axis])), minus(values, spread(other[axis]))
+            to_one, to_other = multiply_add(a, a, to_one), multiply_add(b, b, to_other)
+        best, least = if_less(to_one, least, spread(node), best), if_less(to_one, least, to_one, least)
+        best, least = if_less(to_other, least, spread(node + 1), best), if_less(to_other, least, to_other, least)
+    store(into, 0, best)
 
 
 @part
@@ -107,29 +92,26 @@ def _place_block(
             if geometry.roots:
                 value = np.copysign(np.sqrt(np.abs(value)), value)
             points[axis, point] = value * geometry.scales[axis]
-    for axis in range(plain, geometry.nodes.shape[1] + 4):
-        for point in range(BLOCK):
-            points[axis, point] = 0
+    for axis in range(plain, geometry.nodes.shape[1]):
+        store(points, axis, spread(0))
     if geometry.timed:
-        for point in range(BLOCK):
-            points[plain, point] = np.sqrt(left)
+        store(points, plain, spread(np.sqrt(left)))
     layers, source = geometry.layers[label], points
     for depth in range(len(layers) - 1):
         if layers[depth, 2]:
             last = layers[depth + 1, 2] == 0
             into = scratch.values[1 + depth % 2]
             numbers = geometry.numbers[layers[depth, 0] :]
-            _layer(numbers, layers[depth, 1], layers[depth, 2], source, into, 0, -np.inf if last else 0.0)
+            _layer(numbers, layers[depth, 1], layers[depth, 2], source, into, -np.inf if last else 0.0)
             source = into
             for unit in range(layers[depth, 2] if last else 0):
-                for point in range(BLOCK):
-                    points[plain + unit, point] = into[unit, point]
-    _nearest(geometry.nodes, geometry.firsts[label], geometry.firsts[label + 1], points, scratch)
+                store(points, plain + unit, load(into, unit))
+    _nearest(geometry.nodes, geometry.firsts[label], geometry.firsts[label + 1], points, scratch.values[1])
     low = np.uint64(REMEMBERED - 1)
     for point in range(count):
-        code = scratch.hashes[point]
-        bins[scratch.waiting[point]] = scratch.best[point]
-        geometry.memory[code & low] = (code & ~low) | np.uint64(scratch.best[point])
+        code, best = scratch.hashes[point], np.int32(scratch.values[1, 0, point])
+        bins[scratch.waiting[point]] = best
+        geometry.memory[code & low] = (code & ~low) | np.uint64(best)
 
 
 @inline

@@ -78,16 +78,15 @@ class Bins:
     @cached_property
     def geometry(self) -> Geometry:
         space, firsts = self.space, np.searchsorted(self.labels, np.arange(self.labels[-1] + 2))
-        nodes = np.zeros((len(self), _padded(max((each.shape[1] for each in self.nodes), default=1))), np.float32)
+        nodes = np.zeros((len(self), max((each.shape[1] for each in self.nodes), default=1)), np.float32)
         for first, each in zip(firsts, self.nodes, strict=False):
             nodes[first : first + len(each), : each.shape[1]] = each
         depth = max((len(fit.layers) for fit in space.fits), default=0)
         layers, numbers = np.zeros((len(firsts) - 1, depth + 1, 3), np.int64), [np.zeros(1)]
         for table, fit in zip(layers, space.fits, strict=False):
             for row, layer in zip(table, fit.layers, strict=False):
-                row[:] = sum(map(len, numbers)), _padded(len(layer) - 1), layer.shape[1]
-                padding = np.zeros((row[1] + 1 - len(layer), row[2]))
-                numbers.append(np.vstack([layer[:-1], padding, layer[-1:]]).T.ravel())
+                row[:] = sum(map(len, numbers)), len(layer) - 1, layer.shape[1]
+                numbers.append(layer.T.ravel())
         return Geometry(
             space.columns.astype(np.int64),
             space.scales.astype(np.float32),
@@ -98,7 +97,7 @@ class Bins:
             nodes,
             firsts,
             np.zeros(REMEMBERED, np.uint64),
-            4 + max(nodes.shape[1], int(layers[:, :, 1:].max())),
+            1 + max(nodes.shape[1], int(layers[:, :, 1:].max())),
         )
 
     def to_bundle(self) -> Bundle:
@@ -129,10 +128,6 @@ class Bins:
             learned = Basins.single(len(arrays["labels"])), Allocation.of(arrays["importance"][:, None], shares)
         nodes, edges = _series("nodes", bundle), _series("edges", bundle)
         return cls(space, arrays["labels"], arrays["centres"], nodes, edges, function, learned)
-
-
-def _padded(width: int) -> int:
-    return -(-width // 4) * 4
 
 
 def _numbered(name: str, arrays: tuple[Floats, ...]) -> dict[str, Floats]:

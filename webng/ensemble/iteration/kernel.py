@@ -8,8 +8,7 @@ import numpy as np
 
 from webng.arrays import Floats
 from webng.engines.base import ARRIVED
-from webng.ensemble.bins import allocation as allocating
-from webng.ensemble.bins import assign
+from webng.ensemble import bins
 from webng.ensemble.bins.allocation import Allocation, Basins, follow
 from webng.ensemble.bins.assign import Geometry, Scratch, place
 from webng.ensemble.iteration.calls import BINS, CORES, ask
@@ -149,4 +148,4 @@ def _entry(digest: str) -> Loop:
     return run
 
 
-run = _entry(source_digest(*Path(__file__).parent.glob("*.py"), Path(assign.__file__), Path(allocating.__file__)))
+run = _entry(source_digest(*Path(__file__).parent.glob("*.py"), *Path(bins.__file__).parent.glob("*.py")))
