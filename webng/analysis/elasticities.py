@@ -14,15 +14,16 @@ from webng.analysis.measurement import Measurement
 from webng.analysis.sensitivities import Sensitivity
 from webng.analysis.uncertainty import Estimate, beyond_noise, half_width, jackknife
 from webng.arrays import Floats
-from webng.ensemble.companions import Companion, Nudge, nudges
+from webng.ensemble.companions import BasinShares, Companion, Nudge, nudges
 from webng.ensemble.modes import mode_of
 from webng.ensemble.tally.blocks import Tally
 from webng.model.derivatives import NotCovered
 
 LONGEST_ARM = 0.25
 """Of an elasticity's interval: a share of the answer's largest elasticity, or of 1 if that is more."""
-CUBIC = 0.003
-"""A large change has a bias that no bend shows. On a high barrier, this times its cube is twice what is seen."""
+CUBIC = 0.003, 0.015
+"""A large change of the answer, or shift of a basin, has a bias that no bend shows. These times their cubes are
+somewhat more than the master equation shows."""
 
 Answers = Callable[[Measurement, Floats], Floats]
 
@@ -61,7 +62,9 @@ def elasticities(
             bends = np.array([beyond_noise(each) for each in _bends(below, middle, above)])
             # Had the second derivative fallen from the first as the third does from it, the bias would be half of this.
             arms += bends**2 / (3 * np.maximum(np.abs(changes[:, 0]), bends) + 1e-300)
-            arms += CUBIC * np.abs(changes[:, 0]) ** 3
+            pair = list(zip(lower.tally.running, upper.tally.running, strict=True))
+            shift = BasinShares.of(measurement.labels, pair).shift if blocks else 0
+            arms += CUBIC[0] * np.abs(changes[:, 0]) ** 3 + CUBIC[1] * shift**3
             ready &= bool(np.isfinite(changes).all())
             values, arms = changes[:, 0] / up.size, arms / up.size
             found += [

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from webng import chains
 from webng.arrays import Floats, Integers
 from webng.ensemble.tally.blocks import Tally
 from webng.ensemble.tally.counting import SUMS
+from webng.ensemble.tally.numbering import united
 
 MOST_UNITS = 16
 FEWEST_STAYS = 50
@@ -24,10 +24,9 @@ class Sums:
     def __init__(self, tally: Tally, threshold: bool = False) -> None:
         blocks, basins = tally.blocks, tally.basis.basins
         self.bin_count, count = len(basins.of_bins), len(basins.of_bins) * basins.number
-        pairs = np.sort(np.concatenate([each["pairs"] for block in blocks for each in block]), kind="stable")
-        pairs = pairs[np.diff(pairs, prepend=-1) > 0]
+        pairs, of_parts = united([each["pairs"] for block in blocks for each in block])
         starts, ends = np.divmod(pairs, count)
-        order = reverse_cuthill_mckee(sparse.csr_matrix((np.ones(len(pairs)), (starts, ends)), (count, count)))
+        order = chains.thrifty_order(starts, ends, count)
         self._states = order[np.isin(order, np.concatenate([starts, ends]))]
         places = np.zeros(count, np.int64)
         places[self._states] = range(len(self._states))
@@ -42,7 +41,7 @@ class Sums:
         self._vectors, seen = np.zeros((len(blocks), min(MOST_UNITS, len(blocks[0])), edges[-1])), np.zeros(len(pairs))
         for vectors, block in zip(self._vectors, blocks, strict=True):
             for number, sums in enumerate(block):
-                vector, own = vectors[number % MOST_UNITS], np.searchsorted(pairs, sums["pairs"])
+                vector, own = vectors[number % MOST_UNITS], next(of_parts)
                 vector[own] += sums["moved"][:, 0]
                 seen[own] += sums["moved"][:, 1]
                 vector[self._slices["seen"]] += np.bincount(self._starts[own], sums["moved"][:, 1], len(self._states))

@@ -13,6 +13,7 @@ from webng.chains.elimination import (
     core_rates,
     passage_times,
     stationary,
+    thrifty_order,
 )
 from webng.chains.sets import Sets, metastable_sets, most_sets, phenotype_counts
 from webng.chains.spectrum import MOST_SETS, Modes, slow_modes
@@ -33,4 +34,5 @@ __all__ = [
     "phenotype_counts",
     "slow_modes",
     "stationary",
+    "thrifty_order",
 ]

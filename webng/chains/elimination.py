@@ -12,9 +12,10 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.linalg import spilu
 
 from webng.arrays import Booleans, Floats, Integers
-from webng.jit import jit
+from webng.chains.factors import factorised, solved, solved_left
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 
@@ -22,7 +23,7 @@ Matrix: TypeAlias = Floats | sparse.csr_array
 class Leaky:
     """A chain restricted to the states `inside`, factorised. It ends on leaving them, or at the rate `decay`.
 
-    The work grows with the square of the bandwidth, so order the states of a large chain to keep it small.
+    The work depends on the order of the states, so put those of a large chain in a band or in `thrifty_order`.
     """
 
     def __init__(self, chain: Matrix, inside: Booleans, decay: float = 0.0) -> None:
@@ -33,103 +34,31 @@ class Leaky:
         else:
             rows = sparse.csr_array(chain)
             firsts, ends, rates = rows.indptr, rows.indices, rows.data
-        self._band = _factorised(
+        self._factors = factorised(
             firsts.astype(np.int64), ends.astype(np.int64), rates.astype(float), inside, float(decay)
         )
 
     def expected(self, rewards: Floats) -> Floats:
         """From each state, the reward gathered until the chain ends, given its rate in each; 0 outside."""
         result = np.zeros(rewards.shape)
-        columns = np.ascontiguousarray(rewards[self.inside].reshape(len(self._band), rewards[0].size), float)
-        result[self.inside] = _solve(self._band, columns).reshape(-1, *rewards.shape[1:])
+        columns = np.ascontiguousarray(rewards[self.inside].reshape(len(self._factors.pivots), rewards[0].size), float)
+        result[self.inside] = solved(self._factors, columns).reshape(-1, *rewards.shape[1:])
         return result
 
     def occupied(self, inflow: Floats) -> Floats:
         """The steady weight in each state, given the flow into each from outside; 0 outside."""
         result = np.zeros(len(inflow))
-        result[self.inside] = _solve_left(self._band, inflow[self.inside].astype(float))
+        result[self.inside] = solved_left(self._factors, inflow[self.inside].astype(float))
         return result
 
 
-@jit
-def _factorised(firsts: Integers, ends: Integers, rates: Floats, inside: Booleans, decay: float) -> Floats:
-    kept, places = np.flatnonzero(inside), np.cumsum(inside) - 1
-    reach, leaks = 0, np.full(len(kept), decay)
-    for row, state in enumerate(kept):
-        for entry in range(firsts[state], firsts[state + 1]):
-            if inside[ends[entry]]:
-                reach = max(reach, abs(places[ends[entry]] - row))
-            else:
-                leaks[row] += rates[entry]
-    band = np.zeros((len(kept), 2 * reach + 1))
-    for row, state in enumerate(kept):
-        for entry in range(firsts[state], firsts[state + 1]):
-            if inside[ends[entry]]:
-                band[row, places[ends[entry]] - row + reach] += rates[entry]
-    _eliminate(band, leaks)
-    return band
-
-
-@jit
-def _eliminate(band: Floats, leaks: Floats) -> None:
-    """In place: pivots on the diagonal, chances of the next state above it, and rates below."""
-    count, reach = len(band), band.shape[1] // 2
-    for state in range(count):
-        onward = band[state, reach + 1 :]
-        width = min(reach, count - 1 - state)
-        while width and onward[width - 1] == 0:
-            width -= 1
-        pivot = band[state, reach] = leaks[state] + onward[:width].sum()
-        onward[:width] /= pivot
-        leak = leaks[state] / pivot
-        for ahead in range(1, min(reach, count - 1 - state) + 1):
-            rate = band[state + ahead, reach - ahead]
-            if rate:
-                row = band[state + ahead, reach - ahead + 1 :]
-                for column in range(width):
-                    row[column] += rate * onward[column]
-                leaks[state + ahead] += rate * leak
-
-
-@jit
-def _solve(band: Floats, values: Floats) -> Floats:
-    count, reach = len(band), band.shape[1] // 2
-    for state in range(count):
-        _gather(band[state], values, state, max(0, state - reach), state)
-        values[state] /= band[state, reach]
-    for state in range(count - 1, -1, -1):
-        _gather(band[state], values, state, state + 1, min(count, state + reach + 1))
-    return values
-
-
-@jit
-def _gather(row: Floats, values: Floats, state: int, first: int, stop: int) -> None:
-    total = values[state].copy()
-    for other in range(first, stop):
-        factor = row[other - state + len(row) // 2]
-        if factor:
-            known = values[other]
-            for column in range(len(total)):
-                total[column] += factor * known[column]
-    values[state] = total
-
-
-@jit
-def _add(totals: Floats, factor: float, values: Floats) -> None:
-    for place in range(len(totals)):
-        totals[place] += factor * values[place]
-
-
-@jit
-def _solve_left(band: Floats, flow: Floats) -> Floats:
-    count, reach = len(band), band.shape[1] // 2
-    for state in range(count):
-        _add(flow[state + 1 : state + reach + 1], flow[state], band[state, reach + 1 :])
-    for state in range(count - 1, -1, -1):
-        flow[state] /= band[state, reach]
-        first = max(0, state - reach)
-        _add(flow[first:state], flow[state], band[state, first - state + reach :])
-    return flow
+def thrifty_order(starts: Integers, ends: Integers, count: int) -> Integers:
+    """The states of a chain with these transitions, least connected first, so that elimination adds few more."""
+    pattern = sparse.csc_array((np.ones(len(starts)), (starts, ends)), (count, count))
+    pattern = sparse.csc_matrix(pattern + (len(starts) + 1.0) * sparse.eye_array(count))
+    # SciPy gives its orders only with a factorisation, so this one drops all that it can.
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    return np.argsort(spilu(pattern, drop_tol=1, fill_factor=1, **options).perm_c)
 
 
 def links(chain: Matrix) -> sparse.csr_array:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from webng.arrays import Booleans, Floats, Integers
 from webng.ensemble.iteration.tables import Pool
 from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan
@@ -19,6 +20,8 @@ from webng.ensemble.tally.counting import Running
 from webng.model.formulas.expression import Constant, Expression, from_plain
 from webng.model.formulas.operators import call
 from webng.model.network import Network
+
+TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,31 @@ class Companion:
                 self.sums = {name: each for name, each in self.sums.items() if name in CARRIED}
             yield (length := min([stop, *(each for each in restarts if each > self.age)]) - self.age)
             self.age += length
+
+
+@dataclass(frozen=True)
+class BasinShares:
+    """How the weight from each last basin of each label is spread, in the companions of one parameter."""
+
+    values: Floats
+    """By sub-ensemble, down or up, and state."""
+    members: Booleans
+    """By state and basin, of those that all of them held."""
+
+    @classmethod
+    def of(cls, labels: Integers, sums: list[tuple[Running, Running]]) -> BasinShares:
+        weights = np.array([[each["passages"][:, 0] for each in pair] for pair in sums])
+        number = weights.shape[2] // len(labels)
+        groups = np.repeat(labels * number, number) + np.tile(np.arange(number), len(labels))
+        members = groups[:, None] == np.unique(groups)
+        totals = weights @ members
+        return cls(weights / ((totals + TINY) @ members.T), members[:, (totals > 0).all(axis=(0, 1))])
+
+    @property
+    def shift(self) -> float:
+        """The most that the nudge moves a basin either way, in standard deviations, as their overlap implies."""
+        overlaps = np.sqrt(self.values.mean(axis=0).prod(axis=0)) @ self.members
+        return float(np.sqrt(2 * np.abs(np.log(overlaps + TINY))).max(initial=0))
 
 
 CARRIED = "iterations", "last", "past", "values"

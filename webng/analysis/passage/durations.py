@@ -13,7 +13,6 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from webng import chains
 from webng.analysis.measurement import Measurement
@@ -21,6 +20,7 @@ from webng.analysis.sums import MOST_UNITS
 from webng.analysis.uncertainty import Estimate, jackknife, positive_estimate
 from webng.arrays import Floats, Integers
 from webng.ensemble.tally.ages import AGED_AWAY, AGED_TOUCHED, AWAY, COLUMNS, GAINED, TOUCHED
+from webng.ensemble.tally.numbering import united
 
 BARS = 50
 
@@ -40,13 +40,13 @@ class Durations:
         running, basins = measurement.tally.running, measurement.tally.basis.basins
         if len(running) < 4 or not all("aged" in each and each["aged"].any() for each in running):
             return None
-        pairs = np.unique(np.concatenate([each["aged_pairs"] for each in running]))
+        pairs, of_parts = united([each["aged_pairs"] for each in running])
         units = np.zeros((min(MOST_UNITS, len(running)), len(pairs), running[0]["aged"].shape[1]))
         for number, each in enumerate(running):
-            units[number % MOST_UNITS, np.searchsorted(pairs, each["aged_pairs"])] += each["aged"]
+            units[number % MOST_UNITS, next(of_parts)] += each["aged"]
         states, places = np.unique(np.divmod(pairs, len(basins.of_bins) * basins.number), return_inverse=True)
         starts, ends = places.reshape(2, -1)
-        order = reverse_cuthill_mckee(sparse.csr_matrix((np.ones(len(pairs)), (starts, ends)), (len(states),) * 2))
+        order = chains.thrifty_order(starts, ends, len(states))
         ranks, labels = np.argsort(order), measurement.labels[states[order] // basins.number]
         return cls(ranks[starts], ranks[ends], labels, units)
 

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from webng.ensemble.companions import Companion, nudges
+from webng.ensemble.companions import TINY, BasinShares, Companion, nudges
 from webng.ensemble.sampler import Sampler
 from webng.ensemble.tally.counting import Running
 from webng.model.formulas.evaluate import evaluate, propensities
 
-LARGEST = 0.3
+LARGEST = 0.5
 """In the logarithm of a parameter."""
-BEST_CHANGE = 1.8
-"""In the logarithm of a flux. A basin may move by about as many standard deviations."""
-TINY = 1e-300
+BEST_CHANGE, BEST_SHIFT = 1.8, 0.5
+"""In the logarithm of a flux; and of a basin, in standard deviations. One that moves farther changes which of its tails
+matter, and the error of a central difference is then no longer small."""
 
 
 def first_nudges(sampler: Sampler) -> dict[str, float]:
-    """Twice the change that the events of one relaxation time could just reveal. That moves no basin far."""
+    """About the change that the events of one relaxation time could just reveal. That moves no basin far."""
     plan, network = sampler.plan, sampler.executor.worker.network
     states = sampler.replicas.states[:: 1 + len(sampler.replicas.states) // 500]
     rates, sizes = propensities(network, states), {}
     for nudge in nudges(plan)[::2]:
         terms = [rates[:, index] * evaluate(slope, states) ** 2 for index, slope in nudge.slopes(plan).items()]
         information = np.nan_to_num(terms).sum(axis=0).mean() * (plan.by or plan.relaxation)
-        sizes[nudge.parameter] = _rounded(2 / np.sqrt(information + 1e-9))
+        sizes[nudge.parameter] = _rounded(2 * BEST_SHIFT / np.sqrt(information + 1e-9))
     return sizes
 
 
@@ -54,14 +54,8 @@ def _largest_change(sampler: Sampler, sums: list[tuple[Running, Running]]) -> fl
     if sampler.mode.sweep:
         arrived = np.array([[each["curve"].sum() + TINY for each in pair] for pair in sums])
         return abs(float(np.median(np.diff(np.log(arrived))))) / 2
-    labels, importance = sampler.bins.labels, sampler.bins.allocation.importance[0].T.ravel()
-    weights = np.array([[each["passages"][:, 0] for each in pair] for pair in sums])
-    number = weights.shape[2] // len(labels)
-    groups = np.repeat(labels * number, number) + np.tile(np.arange(number), len(labels))
-    members = groups[:, None] == np.unique(groups)
-    totals = weights @ members
-    shares, held = weights / ((totals + TINY) @ members.T), (totals > 0).all(axis=(0, 1))
-    overlaps = np.sqrt(shares.mean(axis=0).prod(axis=0)) @ members
-    climbing = (shares * (importance if len(importance) == len(groups) else 1)) @ members + TINY
+    shares = BasinShares.of(sampler.bins.labels, sums)
+    importance = sampler.bins.allocation.importance[0].T.ravel()
+    climbing = (shares.values * (importance if len(importance) == len(shares.members) else 1)) @ shares.members + TINY
     changes = np.median(np.log(climbing[:, 1] / climbing[:, 0]), axis=0)
-    return float(np.maximum(np.abs(changes), np.sqrt(2 * np.abs(np.log(overlaps + TINY))))[held].max(initial=0))
+    return max(float(np.abs(changes).max(initial=0)), shares.shift * BEST_CHANGE / BEST_SHIFT)

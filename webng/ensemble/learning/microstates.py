@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.csgraph import connected_components
 
 from webng import chains
 from webng.arrays import Floats, Integers
@@ -93,7 +93,7 @@ class Microstates:
         counts = self.counts[states][:, states]
         parts = connected_components(links(counts), connection="weak")[1]
         states = states[parts == np.bincount(parts, self.visits[states]).argmax()]
-        states = states[reverse_cuthill_mckee(sparse.csr_matrix(self.counts[states][:, states]))]
+        states = states[chains.thrifty_order(*self.counts[states][:, states].nonzero(), len(states))]
         columns = np.append(states, len(self.cells)) if arrives else states
         tables = np.zeros((3, len(columns), len(columns)))
         tables[:, : len(states)] = [

@@ -11,7 +11,8 @@ from webng.arrays import Floats, Integers
 from webng.engines.base import NEVER
 from webng.ensemble.iteration.tables import Rows
 from webng.ensemble.records import ARRIVAL
-from webng.ensemble.tally.counting import Running, hashed, slot_of
+from webng.ensemble.tally.counting import Running
+from webng.ensemble.tally.numbering import numbered, widened
 from webng.jit import jit
 
 AWAY, TOUCHED, AGED_AWAY, AGED_TOUCHED, GAINED = range(5)
@@ -25,41 +26,22 @@ def with_ages(
 ) -> Running:
     """`pairs` are those of the rows. A second view sees the region only in every other iteration."""
     done, ages = int(earlier.get("aged_iterations", 0)), np.array(earlier.get("ages", np.zeros((0, views))))
-    known = earlier.get("aged_pairs", np.zeros(0, np.int64)), earlier.get("aged", np.zeros((0, views * COLUMNS)))
-    table, sums, ages = _add(pairs, rows, sizes, left, done, burn_in, known[0], known[1], ages)
-    order = np.flatnonzero(table >= 0)
-    order = order[np.argsort(table[order])]
-    return {
-        "aged_pairs": table[order],
-        "aged": sums[order],
-        "ages": ages,
-        "aged_iterations": np.array(done + len(sizes)),
-    }
+    known, places = numbered(np.array(earlier.get("aged_pairs", ()), np.int64), pairs)
+    sums = widened(earlier.get("aged", np.zeros((0, views * COLUMNS))), len(known))
+    ages = _add(places, rows, sizes, left, done, burn_in, sums, ages)
+    return {"aged_pairs": known, "aged": sums, "ages": ages, "aged_iterations": np.array(done + len(sizes))}
 
 
 @jit
 def _add(
-    pairs: Integers,
-    rows: Rows,
-    sizes: Integers,
-    left: Floats,
-    done: int,
-    burn_in: int,
-    known: Integers,
-    sums: Floats,
-    ages: Floats,
-) -> tuple[Integers, Floats, Floats]:
-    used, first, views = len(known), 0, ages.shape[1]
-    table, sums = hashed(known, sums, used + sizes.max())
+    places: Integers, rows: Rows, sizes: Integers, left: Floats, done: int, burn_in: int, sums: Floats, ages: Floats
+) -> Floats:
+    first, views = 0, ages.shape[1]
     for iteration, size in enumerate(sizes):
-        if 2 * (used + size) > len(table):
-            table, sums = hashed(table, sums, used + size)
         now = np.empty((size, views))
         for row in range(size):
             at = first + row
-            weight, slot = rows.weight[at] if done + iteration >= burn_in else 0.0, slot_of(table, pairs[at])
-            used += table[slot] < 0
-            table[slot] = pairs[at]
+            weight, slot = rows.weight[at] if done + iteration >= burn_in else 0.0, places[at]
             for view in range(views):
                 age = ages[rows.parent[at], view] if len(ages) else 0.0
                 touched = left[at] != NEVER and (done + iteration) % (1 + view) == 0
@@ -69,4 +51,4 @@ def _add(
                 sums[slot, view * COLUMNS + GAINED] += weight * gained
                 now[row, view] = 0.0 if rows.flags[at] & ARRIVAL else gained + age * (not touched)
         first, ages = first + size, now
-    return table, sums, ages
+    return ages

@@ -11,6 +11,7 @@ from webng.ensemble.iteration.tables import Rows
 from webng.ensemble.records import Bundle, Recorded
 from webng.ensemble.tally.basis import Basis
 from webng.ensemble.tally.counting import SUMS, Running, tallied
+from webng.ensemble.tally.numbering import numbered, widened
 
 MOST_BLOCKS = 20
 REPLAYED_AT_ONCE = 1_000_000
@@ -104,8 +105,9 @@ class Tally:
 def _merged(earlier: list[Running], later: list[Running]) -> list[Running]:
     merged = []
     for one, other in zip(earlier, later, strict=True):
-        pairs, places = np.unique(np.concatenate([one["pairs"], other["pairs"]]), return_inverse=True)
-        moved = np.column_stack([np.bincount(places, each) for each in np.vstack([one["moved"], other["moved"]]).T])
+        pairs, places = numbered(np.array(one["pairs"]), np.array(other["pairs"]))
+        moved = widened(one["moved"], len(pairs))
+        moved[places] += other["moved"]
         names = [name for name in SUMS[2:] if name in other]
         merged.append({name: one.get(name, 0) + other[name] for name in names} | {"pairs": pairs, "moved": moved})
     return merged

@@ -12,7 +12,8 @@ from webng.ensemble.bins.allocation import Basins, follow
 from webng.ensemble.iteration.tables import Rows
 from webng.ensemble.records import ARRIVAL, NO_PARENT
 from webng.ensemble.tally.basis import Basis
-from webng.jit import inline, jit
+from webng.ensemble.tally.numbering import add_weights, numbered, widened
+from webng.jit import jit
 
 LAGS = 16
 """An ancestry is this many sets, four bits each."""
@@ -42,18 +43,12 @@ def tallied(running: Running, basis: Basis, rows: Rows, sizes: Integers, pairs: 
     starts, ends = rows.start_bin, rows.bin
     if basis.by_label:
         starts, ends = (rows.label ^ (rows.flags & ARRIVAL)).astype(np.int32), (rows.label % bins).astype(np.int32)
-    earlier = own("pairs", 0, kind=np.int64), own("moved", 0, 2), own("last", 0, 2, kind=np.int64)
-    new["pairs"], new["moved"], new["last"] = count_transitions(
-        basis.basins,
-        rows._replace(start_bin=starts, bin=ends),
-        sizes,
-        *earlier,
-        new["passages"],
-        new["means"],
-        np.empty(len(starts), np.int64) if pairs is None else pairs,
-    )
-    order = np.argsort(new["pairs"])
-    new["pairs"], new["moved"] = new["pairs"][order], new["moved"][order]
+    pairs = np.empty(len(starts), np.int64) if pairs is None else pairs
+    given = basis.basins, rows._replace(start_bin=starts, bin=ends), sizes, own("last", 0, 2, kind=np.int64)
+    new["last"] = _follow_states(*given, new["passages"], new["means"], pairs)
+    new["pairs"], places = numbered(own("pairs", 0, kind=np.int64), pairs)
+    new["moved"] = widened(running.get("moved", np.zeros((0, 2))), len(new["pairs"]))
+    add_weights(new["moved"], places, rows.weight)
     done = int(own("iterations"))
     if size:
         new["lagged"], past = own("lagged", LAGS + 1, size, 2, size), own("past", 0, kind=np.uint64)
@@ -83,46 +78,13 @@ def _with_arrivals(running: Running, sweep: int, rows: Rows, sizes: Integers) ->
     }
 
 
-@inline
-def slot_of(table: Integers, pair: int) -> int:
-    """Where a pair is in a hash table, or belongs."""
-    slot = ((pair * 0x2545F4914F6CDD1D) >> 32) & (len(table) - 1)
-    while table[slot] != pair and table[slot] >= 0:
-        slot = (slot + 1) & (len(table) - 1)
-    return slot
-
-
 @jit
-def hashed(pairs: Integers, moved: Floats, room: int) -> tuple[Integers, Floats]:
-    size = 1 << int(np.ceil(np.log2(3 * room)))
-    table, values = np.full(size, -1), np.zeros((size, moved.shape[1]))
-    for entry in range(len(pairs)):
-        if pairs[entry] >= 0:
-            slot = slot_of(table, pairs[entry])
-            table[slot] = pairs[entry]
-            for column in range(moved.shape[1]):
-                values[slot, column] = moved[entry, column]
-    return table, values
-
-
-@jit
-def count_transitions(
-    basins: Basins,
-    rows: Rows,
-    sizes: Integers,
-    pairs: Integers,
-    moved: Floats,
-    last: Integers,
-    passages: Floats,
-    means: Floats,
-    of_rows: Integers,
-) -> tuple[Integers, Floats, Integers]:
-    """Add to `passages` and `means`, and return the new pairs, what moved, and each row's last basin and stay."""
-    used, first = len(pairs), 0
-    table, values = hashed(pairs, moved, used + sizes.max())
+def _follow_states(
+    basins: Basins, rows: Rows, sizes: Integers, last: Integers, passages: Floats, means: Floats, pairs: Integers
+) -> Integers:
+    """Add to `passages` and `means`, write each row's pair, and return the last basin and stay of the last rows."""
+    first = 0
     for size in sizes:
-        if 2 * (used + size) > len(table):
-            table, values = hashed(table, values, used + size)
         now = np.empty((size, 2), np.int64)
         for row in range(size):
             at = first + row
@@ -138,20 +100,14 @@ def count_transitions(
             arrived = rows.flags[at] & ARRIVAL > 0
             now[row, 0], now[row, 1] = follow(basins, basin, stay, start, end, arrived)
             state = start * basins.number + basin
-            pair = of_rows[at] = state * len(passages) + end * basins.number + now[row, 0]
-            slot = slot_of(table, pair)
-            used += table[slot] < 0
-            table[slot] = pair
-            values[slot, 0] += weight
-            values[slot, 1] += 1
+            pairs[at] = state * len(passages) + end * basins.number + now[row, 0]
             passages[state, 0] += weight * rows.duration[at]
             passages[state, 1] += weight * arrived
             means[end, 0] += weight
             for column in range(rows.coordinates.shape[1]):
                 means[end, 1 + column] += weight * rows.coordinates[at, column]
         first, last = first + size, now
-    kept = np.flatnonzero(table >= 0)
-    return table[kept], values[kept], last
+    return last
 
 
 @jit
