@@ -7,6 +7,8 @@ from click.testing import CliRunner
 
 import webng
 from webng import cli
+from webng.analysis.measurement import plan_of
+from webng.store.reader import RunFile
 
 SWITCH = """
 begin parameters
@@ -82,6 +84,18 @@ def test_a_nudge_shrinks_until_a_steep_answer_no_longer_bends(bngl, tmp_path):
         abs(found.elasticity.value - exact.elasticity.value)
         < 4 * (found.elasticity.high - found.elasticity.value) / 2.365
     )
+
+
+def test_a_nudge_moves_no_basin_far(write_model, tmp_path):
+    """How long a rare state lasts does not depend on the level of X, but its far tail does."""
+    rules = ["A() <-> B() 1e-4, 1e-4", "0 -> X() made", "X() -> 0 1"]
+    model = write_model({"A": 1, "B": 0, "X": 100}, rules)
+    model.write_text("begin parameters\nmade 100\nend parameters\n" + model.read_text())
+    given = {"source": "a==1", "target": "b==1 and x<=100", "wrt": "made", "output": tmp_path / "run.h5"}
+    result = webng.rate(model, iterations=600, **given, **QUIET)
+    with RunFile(result.path) as run:
+        assert 0.02 < plan_of(run).nudges["made"] < 0.09  # a standard deviation is a tenth of the level
+    assert all(each.elasticity.low < 0 < each.elasticity.high for each in result.sensitivities)
 
 
 def test_a_pulse_has_elasticities_too(model):

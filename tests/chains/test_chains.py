@@ -106,3 +106,21 @@ def test_a_set_with_no_weight_is_no_fault():
     sets = chains.metastable_sets(modes, np.repeat([1 / 6, 0], 6), 2)
     assert np.bincount(sets.of_states).tolist() == [6, 6]
     assert np.isfinite(sets.blur)
+
+
+def test_any_order_of_a_sparse_chain_gives_the_same_answers_and_a_thrifty_one_the_least_work():
+    rng, count = np.random.default_rng(1), 400
+    starts = np.repeat(np.arange(count), 3)
+    ends = np.column_stack([(np.arange(count) + 1) % count, rng.integers(5, size=(count, 2))]).ravel()
+    ends[::40] = rng.integers(count, size=len(ends[::40]))
+    rates = sparse.csr_array((rng.random(len(starts)), (starts, ends)), (count, count))
+    rates = rates + sparse.eye_array(count, k=1) / 10
+    generator = np.diag(rates.sum(axis=1) + 0.01) - rates.toarray()
+    rewards, sizes = rng.random((count, 2)), []
+    for order in np.arange(count), rng.permutation(count), chains.thrifty_order(*rates.nonzero(), count):
+        leaky = chains.Leaky(rates[order][:, order], np.ones(count, bool), 0.01)
+        np.testing.assert_allclose(leaky.expected(rewards[order]), np.linalg.solve(generator, rewards)[order], 1e-9)
+        inflow = rewards[:, 0]
+        np.testing.assert_allclose(leaky.occupied(inflow[order]), np.linalg.solve(generator.T, inflow)[order], 1e-9)
+        sizes.append(leaky._factors.places[leaky._factors.sides[-1]])
+    assert sizes[2] < sizes[0] < sizes[1] / 10

@@ -56,15 +56,6 @@ end reaction rules
 """
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(text, name="m.bngl", **parameters):
-        (tmp_path / name).write_text(text)
-        return load_model(tmp_path / name, parameters)
-
-    return load
-
-
 def rates(network):
     return [reaction.rate.value for reaction in network.reactions]
 

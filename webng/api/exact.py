@@ -33,7 +33,7 @@ def exact(
     With no region it gives what `run` estimates; with `target` what `rate` does, and with `by` too, `reach`.
     `sensitivities` adds each answer's elasticity to every parameter, or to those in `wrt`.
     """
-    request = Request.gather(config, {"size": size, "events": events}, parameters, source, target, by)
+    request = Request.gather(config, {"size": size, "events": events, "wrt": wrt}, parameters, source, target, by)
     request.check_question()
     network = network_of(model, request)
     if network.events:
@@ -45,7 +45,6 @@ def exact(
     check_regions(network, *filter(None, (start, end)))
     limits = {name: whole(f"The cap on {name}", cap, 0, 2**53) for name, cap in (caps or {}).items()}
     from_initial = end is not None and start is None
-    derivatives = (
-        derivatives_of(model, request, network, wrt, from_initial) if sensitivities or wrt is not None else None
-    )
+    names = None if wrt is None else request.settings.wrt
+    derivatives = derivatives_of(model, request, network, names, from_initial) if sensitivities or names else None
     return solve(network, limits or None, start, end, request.by, phenotypes, derivatives)

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 from webng import InputError
-from webng.engines.base import ARRIVED
+from webng.engines.base import ARRIVED, TIME_UP
 from webng.engines.choose import choose_engine, make_engine
 from webng.ensemble.plan import Projection
 from webng.model.load import load_model
@@ -117,6 +117,22 @@ def test_a_brief_visit_counts(write_model, engine):
     exact = expm(rates - np.diag(rates.sum(axis=1)))[400, -1]
     end = advance(make_engine(network, engine, [parse_region("x>=440", network)]), network, 40_000, 1, watch=0)
     assert abs((end.stop == ARRIVED).mean() - exact) < 4 * np.sqrt(exact / 40_000)
+
+
+def test_a_brief_dip_counts(write_model):
+    network = load_model(write_model({"X": 3000}, ["0 <-> X() 3000, 1"]))
+    counts = np.arange(2920, 3300)
+    rates = np.diag(np.where(counts[:-1] > 2920, 3000.0, 0), 1) + np.diag(counts[1:], -1)
+    exact = expm((rates - np.diag(rates.sum(axis=1))) * 0.3)[80, 0]
+    end = advance(make_engine(network, "leap", [parse_region("x<=2920", network)]), network, 20_000, 0.3, watch=0)
+    assert end.breaches == 0 and abs((end.stop == ARRIVED).mean() - exact) < 4 * np.sqrt(exact / 20_000)
+
+
+@pytest.mark.parametrize(("text", "arrives"), [("x>=400", True), ("x>=401", False)])
+def test_a_segment_of_no_length_arrives_only_if_it_starts_in_the_region(write_model, text, arrives):
+    network = load_model(write_model({"X": 400}, ["0 <-> X() 400, 1"]))
+    end = advance(make_engine(network, "leap", [parse_region(text, network)]), network, 1, 0, watch=0)
+    assert (end.stop[0], end.elapsed[0], end.states[0, 0]) == (ARRIVED if arrives else TIME_UP, 0, 400)
 
 
 def test_a_boosted_reaction_is_drawn_at_its_factor(write_model):

@@ -1,7 +1,5 @@
 import pytest
 
-from webng.model.load import load_model
-
 
 @pytest.fixture
 def bngl_text():
@@ -13,12 +11,3 @@ def bngl_text():
         return "\n".join([*lines, *actions, ""])
 
     return text
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(text, name="m.bngl", **parameters):
-        (tmp_path / name).write_text(text)
-        return load_model(tmp_path / name, parameters)
-
-    return load

@@ -50,14 +50,11 @@ def network_of(given: Any, request: Request) -> Network:
 
 
 def derivatives_of(
-    given: Any, request: Request, network: Network, wrt: str | Sequence[str] | None, from_initial: bool
+    given: Any, request: Request, network: Network, wrt: Sequence[str] | None, from_initial: bool
 ) -> Derivatives:
-    """Of the propensities of `network_of(given, request)`. `wrt` may be text, with commas between the names."""
-    names = [name.strip() for name in wrt.split(",") if name.strip()] if isinstance(wrt, str) else wrt
-    if names is not None and not (isinstance(names, Sequence) and names and all(isinstance(n, str) for n in names)):
-        raise InputError(f"wrt must list one parameter or more, such as k1,k2, not {wrt!r}.")
+    """Of the propensities of `network_of(given, request)`."""
 
     def load(changed: Mapping[str, float]) -> Network:
         return network_of(given, replace(request, parameters={**request.parameters, **changed}))
 
-    return differentiate(network, load, names, from_initial)
+    return differentiate(network, load, wrt, from_initial)
