@@ -123,4 +123,4 @@ def test_any_order_of_a_sparse_chain_gives_the_same_answers_and_a_thrifty_one_th
         inflow = rewards[:, 0]
         np.testing.assert_allclose(leaky.occupied(inflow[order]), np.linalg.solve(generator.T, inflow)[order], 1e-9)
         sizes.append(leaky._factors.places[leaky._factors.sides[-1]])
-    assert sizes[2] < sizes[0] < sizes[1] / 10
+    assert sizes[2] < min(sizes[0] / 10, sizes[1])
