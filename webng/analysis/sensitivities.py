@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -37,13 +38,18 @@ class WithSensitivities:
     not_covered: list[NotCovered] | None = None
 
     def _sensitivity_precision(self) -> float:
-        """On the scale of an answer's, whose usual goal of 2.5% stands for a tenth of an elasticity, or for 0.03."""
+        """On the scale of an answer's, whose usual goal of 2.5% stands for a tenth of an elasticity, or for 0.03.
+
+        It is a root mean square, since the widest of many noisy intervals is mostly wide by chance.
+        """
         found = self.sensitivities or []
         scales = [
             max(0.3, *(abs(o.elasticity.value) / (1 if o is e else 5) for o in found if o.of == e.of)) for e in found
         ]
         arms = [each.elasticity.high - each.elasticity.value for each in found]
-        return max((arm / scale / 4 for arm, scale in zip(arms, scales, strict=True)), default=0.0)
+        return math.hypot(*(arm / scale / 4 for arm, scale in zip(arms, scales, strict=True))) / math.sqrt(
+            len(found) or 1
+        )
 
     def _sensitivity_json(self) -> dict[str, Any]:
         if self.sensitivities is None:
