@@ -21,7 +21,7 @@ from webng.model.derivatives import NotCovered
 
 LONGEST_ARM = 0.25
 """Of an elasticity's interval: a share of the answer's largest elasticity, or of 1 if that is more."""
-CUBIC = 0.003, 0.015
+CUBIC = 0.003, 0.01
 """A large change of the answer, or shift of a basin, has a bias that no bend shows. These times their cubes are
 somewhat more than the master equation shows."""
 

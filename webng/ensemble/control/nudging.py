@@ -11,7 +11,7 @@ from webng.model.formulas.evaluate import evaluate, propensities
 
 LARGEST = 0.5
 """In the logarithm of a parameter."""
-BEST_CHANGE, BEST_SHIFT = 1.8, 0.5
+BEST_CHANGE, BEST_SHIFT = 1.8, 0.7
 """In the logarithm of a flux; and of a basin, in standard deviations. One that moves farther changes which of its tails
 matter, and the error of a central difference is then no longer small."""
 
@@ -24,7 +24,7 @@ def first_nudges(sampler: Sampler) -> dict[str, float]:
     for nudge in nudges(plan)[::2]:
         terms = [rates[:, index] * evaluate(slope, states) ** 2 for index, slope in nudge.slopes(plan).items()]
         information = np.nan_to_num(terms).sum(axis=0).mean() * (plan.by or plan.relaxation)
-        sizes[nudge.parameter] = _rounded(2 * BEST_SHIFT / np.sqrt(information + 1e-9))
+        sizes[nudge.parameter] = _rounded(1 / np.sqrt(information + 1e-9))
     return sizes
 
 
