@@ -17,6 +17,8 @@ TOP = Path(__file__).resolve().parent.parent
 class Timed(NamedTuple):
     result: dict | None
     """None if the command failed."""
+    errors: str
+    """What it wrote to standard error."""
     wall: float
     cpu: float
     memory: float
@@ -44,11 +46,13 @@ def checkout(commit: str) -> Iterator[Path]:
 
 def timed(tree: Path, words: list[str]) -> Timed:
     line = [sys.executable, "-m", "webng", *words, "--output=run.h5", "--json", "--quiet"]
-    with tempfile.TemporaryDirectory() as scratch, Path(scratch, "answer").open("w+") as out:
+    with tempfile.TemporaryDirectory() as scratch:
+        answer, errors = Path(scratch, "answer"), Path(scratch, "errors")
         environment, began = os.environ | {"PYTHONPATH": str(tree)}, time.monotonic()
-        process = subprocess.Popen(line, cwd=scratch, env=environment, stdout=out, stderr=subprocess.DEVNULL)
+        with answer.open("w") as out, errors.open("w") as err:
+            process = subprocess.Popen(line, cwd=scratch, env=environment, stdout=out, stderr=err)
         _, process.returncode, used = os.wait4(process.pid, 0)
         wall, size = time.monotonic() - began, sum(each.stat().st_size for each in Path(scratch).glob("*.h5"))
-        out.seek(0)
-        result = None if process.returncode else json.load(out)
-    return Timed(result, wall, used.ru_utime + used.ru_stime, used.ru_maxrss * 1.024e-3, size / 1e6)
+        result = None if process.returncode else json.loads(answer.read_text())
+        cpu = used.ru_utime + used.ru_stime
+        return Timed(result, errors.read_text(), wall, cpu, used.ru_maxrss * 1.024e-3, size / 1e6)

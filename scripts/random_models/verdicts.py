@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import json
 import math
-import os
 import statistics
-import subprocess
-import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+from timing import TOP, timed
 
 
 @dataclass(frozen=True)
@@ -51,18 +50,10 @@ def judge(result: dict, expected: dict) -> Verdict:
 def attempt(model: Path, expected: dict, seed: int, max_time: str) -> Verdict:
     """One run, on one thread and with no sampling flags."""
     command, *regions = expected["words"]
-    line = ["webng", command, str(model.resolve()), *regions, f"--seed={seed}", f"--max-time={max_time}"]
-    line += ["--threads=1", "--json", "--quiet", "--no-report"]
-    with tempfile.TemporaryDirectory() as scratch:
-        answer, complaints = Path(scratch, "answer.json"), Path(scratch, "complaints.txt")
-        with answer.open("w") as out, complaints.open("w") as err:
-            process = subprocess.Popen(line, cwd=scratch, stdout=out, stderr=err)
-        _, process.returncode, used = os.wait4(process.pid, 0)
-        if process.returncode:
-            verdict = Verdict("OPEN", " ".join(complaints.read_text().split())[-200:])
-        else:
-            verdict = judge(json.loads(answer.read_text()), expected)
-    return replace(verdict, seconds=used.ru_utime + used.ru_stime)
+    flags = f"--seed={seed}", f"--max-time={max_time}", "--threads=1", "--no-report"
+    run = timed(TOP, [command, str(model.resolve()), *regions, *flags])
+    verdict = judge(run.result, expected) if run.result else Verdict("OPEN", " ".join(run.errors.split())[-200:])
+    return replace(verdict, seconds=run.cpu)
 
 
 def check(folder: Path, names: Sequence[str] = (), seed: int = 1, jobs: int = 1, max_time: str = "3m") -> list[Verdict]:

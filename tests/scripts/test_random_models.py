@@ -3,9 +3,9 @@
 import json
 
 import pytest
+from random_models import draw, judge, write
 
 import webng
-from scripts.random_models import draw, judge, write
 
 
 @pytest.mark.parametrize("family", ["autocatalysis", "nucleosomes", "epidemic", "hidden_driver", "three_levels"])
