@@ -19,7 +19,7 @@ def test_the_fit_does_not_rise_again_where_no_replica_has_been():
     """The chance seems to turn up at the hopeless edge, as noise can make it."""
     rng, plain = np.random.default_rng(1), np.linspace(0, 1, 200, dtype=np.float32)[:, None]
     model = SimpleNamespace(visits=np.ones(200), trust=np.ones(200))
-    outlook = SimpleNamespace(progress=15 * np.abs(plain.T - 0.1), left=np.ones(1))
+    outlook = SimpleNamespace(progress=15 * np.abs(plain[None] - 0.1), left=np.ones(1))
     designer = DeadlineDesigner(SimpleNamespace(plan=None), None, None, rng)
     fit = designer._fit(model, outlook, plain, np.zeros(2000, int), rng.integers(200, size=2000))
     stray, edge, best = fit(np.array([[-0.8, 1], [0, 1], [1, 1]]))[:, 0]
