@@ -2,6 +2,8 @@ import math
 
 import pytest
 
+import webng
+from webng.ensemble.control import stopping
 from webng.ensemble.control.stopping import PATIENCE, Verdict, growth_needed, within_disk
 
 
@@ -39,3 +41,12 @@ def test_when_a_run_stops(verdict, earlier, work, precision, stops):
 )
 def test_a_full_file_ends_only_a_run_that_has_a_fair_answer(reached, converged, segments, growth):
     assert within_disk(3, reached, converged, segments, room=1000) == pytest.approx(growth)
+
+
+def test_a_resume_with_a_goal_that_is_met_already_stops_at_once(write_model, tmp_path, monkeypatch):
+    monkeypatch.setattr(stopping, "FIRST_LOOK", 0.01)
+    quiet, path = {"threads": 1, "report": False, "progress": False}, tmp_path / "run.h5"
+    model = write_model({"X": 10}, ["0 <-> X() 10, 1"])
+    webng.rate(model, target="x>=24", precision=1e-4, iterations=1000, seed=1, output=path, **quiet)
+    before = webng.info(path).segments
+    assert webng.resume(path, precision=0.3, **quiet).converged and webng.info(path).segments == before

@@ -112,6 +112,8 @@ class Session:
             if settings.iterations or settings.precision:
                 measured = sampler.iteration - at.began if at.phase == MEASURE else 0
                 at.limit = measured + settings.iterations if settings.iterations else None
+                if at.looked_at and settings.precision != at.goal:  # the next look was timed for the old goal
+                    at.due = sampler.iteration
                 at.goal, at.finished = settings.precision, False
             return self._finish(writer, self._schedule(sampler, at, network))
 
