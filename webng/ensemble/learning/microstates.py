@@ -93,7 +93,8 @@ class Microstates:
         counts = self.counts[states][:, states]
         parts = connected_components(links(counts), connection="weak")[1]
         states = states[parts == np.bincount(parts, self.visits[states]).argmax()]
-        states = states[chains.thrifty_order(*self.counts[states][:, states].nonzero(), len(states))]
+        starts, ends = self.counts[states][:, states].nonzero()
+        states = states[chains.thrifty_order(starts, ends, len(states))]
         columns = np.append(states, len(self.cells)) if arrives else states
         tables = np.zeros((3, len(columns), len(columns)))
         tables[:, : len(states)] = [
