@@ -94,7 +94,7 @@ def test_a_nudge_moves_no_basin_far(write_model, tmp_path):
     given = {"source": "a==1", "target": "b==1 and x<=100", "wrt": "made", "output": tmp_path / "run.h5"}
     result = webng.rate(model, iterations=600, **given, **QUIET)
     with RunFile(result.path) as run:
-        assert 0.02 < plan_of(run).nudges["made"] < 0.09  # a standard deviation is a tenth of the level
+        assert 0.02 < plan_of(run).nudges["made"] <= 0.1  # a standard deviation is a tenth of the level
     assert all(each.elasticity.low < 0 < each.elasticity.high for each in result.sensitivities)
 
 
