@@ -47,9 +47,8 @@ class WithSensitivities:
             max(0.3, *(abs(o.elasticity.value) / (1 if o is e else 5) for o in found if o.of == e.of)) for e in found
         ]
         arms = [each.elasticity.high - each.elasticity.value for each in found]
-        return math.hypot(*(arm / scale / 4 for arm, scale in zip(arms, scales, strict=True))) / math.sqrt(
-            len(found) or 1
-        )
+        shares = [arm / scale / 4 for arm, scale in zip(arms, scales, strict=True)]
+        return math.hypot(*shares) / math.sqrt(len(shares) or 1)
 
     def _sensitivity_json(self) -> dict[str, Any]:
         if self.sensitivities is None:

@@ -153,9 +153,11 @@ def _set_levels(tables: Tables, work: Work, now: float) -> bool:
 def _roof_forms(tables: Tables, work: Work, now: float, leaped: bool) -> None:
     for index in range(len(tables.forms)):
         form = tables.forms[index]
+        if form.leaped != leaped:
+            continue
         if form.paired:
             work.form_roofs[index] = _pair_value(form, work.pools[form.x].roof, work.pools[form.y].roof)
-        elif form.leaped == leaped:
+        else:
             roof = form_range(tables, work, form, now, OVER_WINDOW)[1]
             work.form_roofs[index] = roof if roof >= 0 else np.nan
 
