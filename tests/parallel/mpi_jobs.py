@@ -28,6 +28,11 @@ class Toy:
         if mpi.rank() in ranks:
             raise ERRORS[kind]("propensity é " * 200)
 
+    def cut(self, item):
+        if item < 0:
+            raise InputError("cannot cut")
+        return {number: np.full(5000 * number, item) for number in range(item % 4, 7, 2)}
+
     def signal(self, number):
         if mpi.rank() == 1:
             os.kill(os.getpid(), number)
@@ -57,6 +62,19 @@ def matches_threads(executor):
                     np.testing.assert_array_equal(got, expected, strict=True)
                     assert got.flags.writeable
     return "same"
+
+
+def sorted_together(pieces):
+    return np.sort(np.concatenate(pieces))
+
+
+def regroups(executor):
+    failure = caught(executor.regroup, Toy.cut, [1, -1, 2], sorted_together)
+    with ThreadExecutor(Toy(), 2) as threads:
+        for items in ([], [3], range(8)):
+            ours, theirs = (each.regroup(Toy.cut, items, sorted_together) for each in (executor, threads))
+            assert [each.tolist() for each in ours] == [each.tolist() for each in theirs]
+    return failure, [len(each) // 5000 for each in ours]
 
 
 def interleaves(executor):

@@ -23,12 +23,13 @@ def mpirun(ranks, *jobs, **environment):
 
 @needs_mpi
 def test_several_jobs_in_one_process():
-    done = mpirun(3, "matches_threads", "keeps_error_types", "interleaves", "passes_signals_on", "rests")
+    done = mpirun(3, "matches_threads", "keeps_error_types", "interleaves", "regroups", "passes_signals_on", "rests")
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.splitlines() == [
         "same",
         "InputError WebngError ZeroDivisionError InputError WebngError RuntimeError InputError RuntimeError TypeError",
         "[0, 1, 2, 0, 1, 2, 0]",
+        "('InputError', [0, 2, 8, 12, 16, 20, 24])",
         "[False, True, True, True]",
         "True",
     ]

@@ -1,5 +1,6 @@
 import errno
 import fcntl
+import itertools
 import os
 import pickle
 import shutil
@@ -11,9 +12,8 @@ import numpy as np
 import pytest
 
 from tests.store.made_up import HEADER, assert_same, bundle, check, extend, in_bulk, iteration
-from webng.ensemble.records import Bundle
+from webng.ensemble.records import Bundle, Segments
 from webng.errors import InputError, WebngError
-from webng.store import column
 from webng.store.column import Column
 from webng.store.layout import CHUNK_ROWS
 from webng.store.reader import RunFile
@@ -67,20 +67,20 @@ def test_iterations_that_end_on_a_chunk(path, writer, sizes):
         assert check(run, sizes=sizes) == 3
 
 
-def map_elsewhere(function, items):
-    function, items = pickle.loads(pickle.dumps((function, items)))
-    return [function(item) for item in items]
+def packed_elsewhere(writer, segments, shares):
+    packer = pickle.loads(pickle.dumps(writer.packer()))
+    cuts = [slice(*ends) for ends in itertools.pairwise(packer.edges(len(segments.weight), shares))]
+    return [packer.pack(Segments(*(column[cut] for column in vars(segments).values()))) for cut in cuts]
 
 
-@pytest.mark.parametrize("compress_all", [None, map_elsewhere])
-def test_many_iterations_at_once(path, monkeypatch, compress_all):
-    monkeypatch.setattr(column, "RECENT_BYTES", 8 * CHUNK_ROWS)
+@pytest.mark.parametrize("shares", [None, 1, 3])
+def test_many_iterations_at_once(path, shares):
     with RunWriter.create(path, HEADER) as writer:
-        writer.compress_all = compress_all
         for start, stop in ((0, 2), (2, 32), (32, 33), (33, 44)):
             for number in range(start, stop):
                 writer.add_bin_set(bundle(number))
-            writer.extend(*in_bulk(start, stop))
+            summaries, segments = in_bulk(start, stop)
+            writer.extend(summaries, *(packed_elsewhere(writer, segments, shares) if shares else [segments]))
             if stop == 32:
                 writer.commit(bundle(stop))
         assert check(writer, committed=32) == 44
@@ -91,13 +91,22 @@ def test_many_iterations_at_once(path, monkeypatch, compress_all):
             np.testing.assert_array_equal(file["segments"][name], expected, strict=True)
 
 
-def test_a_shared_compression_that_fails_commits_nothing(path, writer):
+def test_packed_rows_out_of_place_commit_nothing(path, writer):
     extend(writer, 2)
-    writer.compress_all = lambda function, items: map(function, items[1:])
-    with pytest.raises(ValueError, match="compress_all gave"):
-        writer.extend(*in_bulk(2, 16))
+    summaries, segments = in_bulk(2, 32)
+    first, *others = packed_elsewhere(writer, segments, 2)
+    with pytest.raises(ValueError, match="do not continue"):
+        writer.extend(summaries, *others, first)
     with pytest.raises(WebngError, match="intact"):
         writer.commit(bundle(16))
+    with RunFile(path) as run:
+        assert check(run) == 2
+
+
+def test_a_staged_checkpoint_is_the_writer_s_alone(path, writer):
+    extend(writer, 2)
+    writer.stage(bundle(7))
+    assert_same(writer.checkpoint(), bundle(7))
     with RunFile(path) as run:
         assert check(run) == 2
 
@@ -195,14 +204,14 @@ def test_without_locks_the_later_writer_wins(path, monkeypatch):
 
 
 def test_an_append_cut_short_is_never_committed(path, writer, monkeypatch):
-    def interrupt(self, values, keep):
+    def interrupt(self, values):
         if values.ndim == 2:
             raise KeyboardInterrupt
-        return take(self, values, keep)
+        return append(self, values)
 
     extend(writer, 2)
-    take = Column.take
-    monkeypatch.setattr(Column, "take", interrupt)
+    append = Column.append
+    monkeypatch.setattr(Column, "append", interrupt)
     with pytest.raises(KeyboardInterrupt):
         writer.append(*iteration(2))
     with pytest.raises(WebngError, match="intact"):

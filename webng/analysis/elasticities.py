@@ -16,7 +16,7 @@ from webng.analysis.uncertainty import Estimate, beyond_noise, half_width, jackk
 from webng.arrays import Floats
 from webng.ensemble.companions import BasinShares, Companion, Nudge, nudges
 from webng.ensemble.modes import mode_of
-from webng.ensemble.tally.blocks import Tally
+from webng.ensemble.tally.blocks import Tally, in_units
 from webng.model.derivatives import NotCovered
 
 LONGEST_ARM = 0.25
@@ -83,7 +83,8 @@ def _companions(measurement: Measurement, nudge: Nudge) -> tuple[Measurement | N
     if not kept or not len(kept[0].sums.get("sweeps", kept[0].sums.get("pairs", ()))):
         return None, 0
     sums, age = [each.sums for each in kept], kept[0].age
-    return replace(measurement, tally=Tally(measurement.tally.basis, sums, age, age, [sums])), age
+    closed = [] if measurement.tally.basis.sweep else [in_units(sums)]
+    return replace(measurement, tally=Tally(measurement.tally.basis, sums, age, age, closed)), age
 
 
 def _bends(below: Floats, middle: Floats, above: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from webng.analysis import diagnostics
 from webng.analysis.diagnostics import Diagnostic
 from webng.analysis.sums import Sums
-from webng.analysis.uncertainty import Estimate, half_width, jackknife, positive_estimates
+from webng.analysis.uncertainty import Estimate, Share, half_width, jackknife, positive_estimates
 from webng.arrays import Floats
 from webng.ensemble.bins.allocation import Basins
 from webng.ensemble.control.checkpoints import position_in, tally_in
@@ -96,7 +96,7 @@ class Measurement:
     def sums(self) -> Sums:
         return Sums(self.tally, self.threshold)
 
-    def burn_in(self, function: Callable[[Floats], Floats]) -> tuple[range, Diagnostic, Floats]:
+    def burn_in(self, function: Callable[[Floats], Floats], share: Share = map) -> tuple[range, Diagnostic, Floats]:
         """The blocks left after the shortest burn-in that ends a function's drift, and that check.
 
         Last, the half-widths of its logarithms as the sub-ensembles' changes from early to late imply them.
@@ -104,7 +104,8 @@ class Measurement:
         sums = self.sums
         for first in (len(sums) // 10, 3 * len(sums) // 10, len(sums) // 2):
             cut = first + (len(sums) - first + 2) // 3
-            early, late = (jackknife(function, sums.units(part)) for part in (range(first, cut), range(cut, len(sums))))
+            parts = range(first, cut), range(cut, len(sums))
+            early, late = (jackknife(function, sums.units(part), share) for part in parts)
             check = diagnostics.drift(early if sums.independent else early[:1], late)
             if check.verdict != diagnostics.FAILED:
                 break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,6 @@ from webng.ensemble.tally.blocks import Tally
 from webng.ensemble.tally.counting import SUMS
 from webng.ensemble.tally.numbering import united
 
-MOST_UNITS = 16
 FEWEST_STAYS = 50
 """A state that leads nowhere holds weight only if this many segments began in it."""
 
@@ -38,11 +38,11 @@ class Sums:
         self._shapes |= {"passages": (len(self._states), 2), "seen": (len(self._states),)}
         edges = np.cumsum([0, *map(np.prod, self._shapes.values())])
         self._slices = dict(zip(self._shapes, map(slice, edges, edges[1:]), strict=False))
-        self._vectors, seen = np.zeros((len(blocks), min(MOST_UNITS, len(blocks[0])), edges[-1])), np.zeros(len(pairs))
+        self._vectors, seen = np.zeros((len(blocks), len(blocks[0]), edges[-1])), np.zeros(len(pairs))
         for vectors, block in zip(self._vectors, blocks, strict=True):
-            for number, sums in enumerate(block):
-                vector, own = vectors[number % MOST_UNITS], next(of_parts)
-                vector[own] += sums["moved"][:, 0]
+            for vector, sums in zip(vectors, block, strict=True):
+                own = next(of_parts)
+                vector[own] = sums["moved"][:, 0]
                 seen[own] += sums["moved"][:, 1]
                 vector[self._slices["seen"]] += np.bincount(self._starts[own], sums["moved"][:, 1], len(self._states))
                 for name in list(self._shapes)[1:-1]:
@@ -65,6 +65,12 @@ class Sums:
     def units(self, blocks: range) -> Floats:
         """Independent parts: the sub-ensembles, or the blocks of time where there are too few of those."""
         return self._vectors[blocks.start : blocks.stop].sum(axis=0 if self.independent else 1)
+
+    def emptied(self) -> Sums:
+        """A copy with no blocks, which can still read a vector, and is small enough to send to other ranks."""
+        empty = copy(self)
+        empty._vectors = self._vectors[:0].copy()
+        return empty
 
     def part(self, vectors: Floats, name: str) -> Floats:
         return vectors[..., self._slices[name]].reshape(*vectors.shape[:-1], *self._shapes[name])

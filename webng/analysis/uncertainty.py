@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from webng.arrays import Floats
+
+Share = Callable[[Callable[[Floats], Any], list[Floats]], Iterable[Any]]
+"""`map`, or that of an executor, for which the function must be small and picklable."""
 
 WIDEST = 100.0
 """The largest half-width on the logarithmic scale, so that bounds stay finite."""
@@ -43,10 +46,10 @@ class Estimate:
         return f"{self.value:.4g} [{self.low:.4g}, {self.high:.4g}]"
 
 
-def jackknife(function: Callable[[Floats], Any], units: Floats) -> NDArray[Any]:
+def jackknife(function: Callable[[Floats], Any], units: Floats, share: Share = map) -> NDArray[Any]:
     """A function of the sum of all the units, and then of the sum without each; by addition, so small terms survive."""
     others = [np.delete(units, unit, axis=0).sum(axis=0) for unit in range(len(units) if len(units) > 1 else 0)]
-    return np.array([function(each) for each in (units.sum(axis=0), *others)])
+    return np.array(list(share(function, [units.sum(axis=0), *others])))
 
 
 def half_width(left_out: Floats, level: float = 0.975) -> float:

@@ -17,7 +17,7 @@ from webng.analysis.passage.rates import estimate_rates
 from webng.analysis.passage.reach import estimate_reach
 from webng.analysis.passage.results import Printed, RateResult, ReachResult
 from webng.analysis.sensitivities import Sensitivity
-from webng.analysis.uncertainty import Estimate
+from webng.analysis.uncertainty import Estimate, Share
 from webng.analysis.validation.comparisons import Validation
 from webng.api.shared.request import PathLike
 from webng.arrays import Floats, Integers
@@ -154,15 +154,15 @@ def result_of(run: RunFile) -> Result:
     return analysed(run)[0]
 
 
-def analysed(run: RunFile) -> tuple[Result, Measurement]:
+def analysed(run: RunFile, share: Share = map) -> tuple[Result, Measurement]:
     """The result, and the sums that it comes from."""
     if run.header.mode == "rate":
-        return estimate_rates(run)
+        return estimate_rates(run, share)
     if run.header.mode == "reach":
         measurement = Measurement.of(run)
         return estimate_reach(measurement), measurement
     try:
-        model = markov_model(run)
+        model = analyze_run(run, share=share)
     except WebngError as explanation:
         measurement = Measurement.of(run)
         checks = [

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from webng.arrays import Floats, States
+from webng.ensemble.records import MEASURE
 from webng.model.formulas.expression import Linear
 
 ENSEMBLES = 8
@@ -131,6 +132,10 @@ class Plan:
     @property
     def settling_columns(self) -> list[int]:
         return [self.names.index(name) for name in self.settling or self.coords]
+
+    def replicas_each(self, phase: int) -> float:
+        """In a bin of one sub-ensemble."""
+        return (self.replicas if phase == MEASURE else self.explorers) / self.ensembles
 
     def cost(self, segments: float, events: float | None = None) -> float:
         """Nominal seconds of work. Sub-ensembles beyond the usual number come with cores of their own."""

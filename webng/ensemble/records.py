@@ -44,6 +44,24 @@ class Segments:
 
 
 @dataclass(frozen=True)
+class Packed:
+    """Some rows of `Segments`, as the file stores them."""
+
+    count: int
+    streams: dict[str, list[bytes]]
+
+
+class Packer(Protocol):
+    """Prepares the rows that a recorder is next given. It can be sent to another process."""
+
+    def edges(self, count: int, shares: int) -> Integers:
+        """Where to cut so many rows into parts, for so many workers; from 0 to `count`."""
+        ...
+
+    def pack(self, part: Segments) -> Segments | Packed: ...
+
+
+@dataclass(frozen=True)
 class Summary:
     """One iteration's row in the run's table of contents."""
 
@@ -84,7 +102,9 @@ class Recorded(Protocol):
 class Recorder(Recorded, Protocol):
     """A run file that the sampler writes."""
 
-    def extend(self, summaries: Sequence[Summary], segments: Segments) -> None: ...
+    def packer(self) -> Packer: ...
+
+    def extend(self, summaries: Sequence[Summary], *parts: Segments | Packed) -> None: ...
 
     def add_bin_set(self, bins: Bundle) -> int:
         """Keep a set of bins, and return its index."""

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from webng.arrays import Floats, Integers, States
+from webng.arrays import Floats, States
 from webng.ensemble import keys
 from webng.ensemble.bins.bins import Bins
+from webng.ensemble.interleaving import joined, placements
 from webng.ensemble.iteration.kernel import EVENTS, SEGMENTS, TIME, WEIGHT
-from webng.ensemble.iteration.tables import Rows
 from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan
-from webng.ensemble.records import ARRIVAL, EXPLORE, FORKED, MEASURE, NO_PARENT, Recorder, Segments, Summary
+from webng.ensemble.records import EXPLORE, Recorder, Summary
 from webng.ensemble.replicas import Replicas
 from webng.ensemble.tally.blocks import Tally
-from webng.ensemble.worker import Stretch, Task, Worker
+from webng.ensemble.worker import Carried, Task, Worker
 from webng.errors import WebngError
-from webng.jit import jit
-from webng.parallel.executor import Executor
+from webng.parallel.executor import Executor, grouped
 
 WEIGHT_TOLERANCE = 1e-12
 WORTH_SHARING = 0.005
@@ -27,7 +27,10 @@ WORTH_SHARING = 0.005
 
 
 class Sampler:
-    """A weighted ensemble, the bins that it is in, and the file that it is recorded in."""
+    """A weighted ensemble, the bins that it is in, and the file that it is recorded in.
+
+    The replicas and the running sums stay with the workers from call to call, and are fetched when they are asked for.
+    """
 
     bins: Bins
     bin_set: int
@@ -36,13 +39,34 @@ class Sampler:
         """`initial` is the model's initial state, as one row. The workers have been given their engine."""
         self.executor, self.recorder, self.initial = executor, recorder, initial
         self.project = plan.projection(initial.shape[1])
+        self._away = False
+        self._tally: Tally | None = None
         self.use_plan(plan)
         self.start_again()
         self.iteration = self.breaches = 0
         self.arrivals = [0, 0]
         """How many segments have arrived while exploring, forward and backward."""
-        self.tally: Tally | None = None
         self._keys = keys.draw_keys(keys.generator(plan.seed, keys.ITERATE, 0), plan.ensembles)
+
+    @property
+    def replicas(self) -> Replicas:
+        self._recall()
+        return self._replicas
+
+    @replicas.setter
+    def replicas(self, replicas: Replicas) -> None:
+        self._recall()
+        self._replicas = replicas
+
+    @property
+    def tally(self) -> Tally | None:
+        self._recall()
+        return self._tally
+
+    @property
+    def room(self) -> int:
+        """The iterations that are left in the tally's present block; 0 if there is no tally."""
+        return self._tally.room if self._tally else 0
 
     @property
     def coordinates(self) -> Floats:
@@ -63,7 +87,8 @@ class Sampler:
             replicas.move_to(own, bins.basins, earlier, self.mode.arrives)
 
     def use_tally(self, tally: Tally) -> None:
-        self.tally = tally
+        self._recall()
+        self._tally = tally
         self.executor.configure(Worker.use_basis, tally.basis)
 
     def start_again(self) -> None:
@@ -82,80 +107,49 @@ class Sampler:
 
     def run(self, phase: int, iterations: int) -> list[Summary]:
         """Take every sub-ensemble through these iterations."""
-        plan, pools = self.plan, self.replicas.pools()
-        replicas = (plan.replicas if phase == MEASURE else plan.explorers) / plan.ensembles
-        common = self.iteration, self.step, iterations, replicas, self.mode.restart(phase == EXPLORE)
-        runnings = self.tally.running if self.tally else [None] * len(pools)
-        tasks = [Task(pool, key, *common, sums) for pool, key, sums in zip(pools, self._keys, runnings, strict=True)]
-        if 2 * len(tasks) <= self.executor.size and plan.cost(replicas * len(self.bins)) > WORTH_SHARING:
-            stretches = [self.executor.worker.run(task, self.executor) for task in tasks]
-        else:
-            stretches = self.executor.work(Worker.run, tasks)
+        plan, executor = self.plan, self.executor
+        costly = plan.cost(plan.replicas_each(phase) * len(self.bins)) > WORTH_SHARING
+        here = 2 * plan.ensembles <= executor.size and costly
+        if here:
+            self._recall()
+        common = self.iteration, self.step, iterations, phase, iterations == self.room
+        tasks = [Task(number, each, self._keys[number], *common) for number, each in enumerate(self._handed_out())]
+        reports = [executor.worker.run(task, executor) for task in tasks] if here else executor.work(Worker.run, tasks)
 
-        totals = np.array([each.totals for each in stretches])
-        sizes = totals[:, :, SEGMENTS].astype(np.int64)
-        offsets = np.cumsum(sizes, axis=0) - sizes
-        summaries = [self._summary(phase, row) for row in totals.sum(axis=0)]
-        segments = self._interleaved(stretches, sizes, offsets)
-        if phase == MEASURE:
-            segments.flags[:] &= ARRIVAL | FORKED
-        self.recorder.extend(summaries, segments)
+        totals, packer = np.array([each.totals for each in reports]), self.recorder.packer()
+        summaries, join = [self._summary(phase, row) for row in totals.sum(axis=0)], partial(joined, packer)
+        places = placements(totals[:, :, SEGMENTS].astype(np.int64), packer, executor.size)
+        if self._tally:
+            self._tally.advance([each.block for each in reports], iterations)
+        if here:
+            parts = executor.map(join, list(grouped(map(executor.worker.send_rows, places)).values()))
+            self._take_back([executor.worker.hand_back(task.ensemble) for task in tasks])
+        else:
+            parts = executor.regroup(Worker.send_rows, places, join)
+        self.recorder.extend(summaries, *parts)
         if phase == EXPLORE:
-            for label in segments.label[segments.flags & ARRIVAL > 0].tolist():
-                self.arrivals[1 - label] += 1
-        for each, offset in zip(stretches, offsets[:, -1], strict=True):
-            each.pool.parents[each.pool.parents != NO_PARENT] += offset
-        self.replicas = Replicas.joined([each.pool for each in stretches])
-        self.iteration, self.step = self.iteration + iterations, stretches[0].step
-        self.breaches += sum(each.breaches for each in stretches)
-        if self.tally:
-            self.tally.advance([each.running or {} for each in stretches], iterations)
+            self.arrivals = sum((each.arrivals for each in reports), np.array(self.arrivals)).tolist()
+        self.iteration, self.step = self.iteration + iterations, reports[0].step
+        self.breaches += sum(each.breaches for each in reports)
         return summaries
+
+    def _handed_out(self) -> Sequence[Carried | None]:
+        if self._away:
+            return [None] * self.plan.ensembles
+        pools, self._away = self._replicas.pools(), True
+        return list(map(Carried, pools, self._tally.running if self._tally else [None] * len(pools)))
+
+    def _recall(self) -> None:
+        if self._away:
+            self._take_back(self.executor.work(Worker.hand_back, range(self.plan.ensembles)))
+
+    def _take_back(self, carried: list[Carried]) -> None:
+        self._replicas, self._away = Replicas.joined([each.pool for each in carried]), False
+        if self._tally:
+            self._tally.running = [each.running or {} for each in carried]
 
     def _summary(self, phase: int, totals: Floats) -> Summary:
         if not abs(totals[WEIGHT] - 1) < WEIGHT_TOLERANCE:
             raise WebngError(f"The weights sum to {totals[WEIGHT]!r}. This is a fault in webng: please report it.")
         sums = int(totals[SEGMENTS]), float(totals[WEIGHT]), float(totals[TIME]), int(totals[EVENTS])
         return Summary(phase, self.bin_set, len(self.bins), self.plan.tau, *sums)
-
-    def _interleaved(self, stretches: list[Stretch], sizes: Integers, offsets: Integers) -> Segments:
-        """The rows of all the sub-ensembles, iteration by iteration."""
-        whole = Rows.empty(int(sizes.sum()), 0)
-        whole = whole._replace(coordinates=np.empty((len(self.plan.coordinates), len(whole.bin)), np.float32))
-        ensembles, places = (
-            np.empty(len(whole.bin), np.int32),
-            offsets + np.cumsum(sizes.sum(axis=0)) - sizes.sum(axis=0),
-        )
-        for number, each in enumerate(stretches):
-            _spread(each.rows, sizes[number], places[number], offsets[number], number, whole, ensembles)
-        columns = whole._asdict() | {"ensemble": ensembles, "coordinates": whole.coordinates.T}
-        return Segments(*(columns[field.name] for field in fields(Segments)))
-
-
-@jit
-def _copy(source: Floats, into: Floats) -> None:
-    for row in range(len(source)):
-        into[row] = source[row]
-
-
-@jit
-def _spread(
-    rows: Rows, sizes: Integers, places: Integers, offsets: Integers, number: int, whole: Rows, ensembles: Integers
-) -> None:
-    """Copy one sub-ensemble's rows to their places. The coordinates of `whole` have a row for each coordinate."""
-    first = 0
-    for iteration in range(len(sizes)):
-        own, place = slice(first, first + sizes[iteration]), places[iteration]
-        _copy(rows.weight[own], whole.weight[place:])
-        _copy(rows.start_bin[own], whole.start_bin[place:])
-        _copy(rows.bin[own], whole.bin[place:])
-        _copy(rows.label[own], whole.label[place:])
-        _copy(rows.flags[own], whole.flags[place:])
-        _copy(rows.duration[own], whole.duration[place:])
-        for column in range(len(whole.coordinates)):
-            _copy(rows.coordinates[own, column], whole.coordinates[column, place:])
-        ensembles[place : place + sizes[iteration]] = number
-        parents, into, offset = rows.parent[own], whole.parent[place:], offsets[iteration - 1] if iteration else 0
-        for row in range(len(parents)):
-            into[row] = parents[row] + (0 if parents[row] == NO_PARENT else offset)
-        first += sizes[iteration]

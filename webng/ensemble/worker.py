@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,17 +14,18 @@ from webng.ensemble.bins.assign import scratch_for
 from webng.ensemble.bins.bins import Bins
 from webng.ensemble.bins.cores import Cores
 from webng.ensemble.companions import Companion, Nudge, nudges
+from webng.ensemble.interleaving import Parcel, Placement, parcels
 from webng.ensemble.iteration import kernel
 from webng.ensemble.iteration.callbacks import Callbacks
 from webng.ensemble.iteration.tables import Batch, Paths, Pool, Rows, Rules, Strata
 from webng.ensemble.modes import mode_of
 from webng.ensemble.plan import Plan, Question
 from webng.ensemble.propagators import Propagators
-from webng.ensemble.records import NO_PARENT, Bundle
+from webng.ensemble.records import ARRIVAL, EXPLORE, FORKED, NO_PARENT, Bundle
 from webng.ensemble.settings import BinFunction
 from webng.ensemble.tally.ages import with_ages
 from webng.ensemble.tally.basis import Basis
-from webng.ensemble.tally.counting import Running, tallied
+from webng.ensemble.tally.counting import Running, closed_block, tallied
 from webng.model.formulas.evaluate import propensities, stoichiometry
 from webng.model.net.reader import parse_net
 from webng.model.regions.region import parse_region
@@ -34,31 +35,57 @@ LOOKS_PER_SEGMENT = 10
 """How often an engine that cannot test regions after every event looks at them."""
 
 
-@dataclass
-class Task:
-    """Some iterations of one sub-ensemble."""
+class Carried(NamedTuple):
+    """What a sub-ensemble carries from one iteration to the next. The pool's parents are rows of the run file."""
 
     pool: Pool
-    key: np.uint64
-    iteration: int
-    step: int
-    iterations: int
-    replicas: float
-    """Its share of those of a bin."""
-    restart: int
     running: Running | None
 
 
 @dataclass
+class Task:
+    """Some iterations of one sub-ensemble."""
+
+    ensemble: int
+    carried: Carried | None
+    """None to go on from where the last task left it, with the worker."""
+    key: np.uint64
+    iteration: int
+    step: int
+    iterations: int
+    phase: int
+    closes: bool
+    """Whether a block of the tally ends with it."""
+
+
+@dataclass
+class Report:
+    """What rank 0 is told of a task."""
+
+    totals: Floats
+    step: int
+    breaches: int
+    arrivals: Integers
+    """Forward and backward."""
+    block: Running
+    """The sums of a block that it closed."""
+
+
+@dataclass
 class Stretch:
-    """What came of a task. In the first iteration, parents are rows of the run file, as those of the pool were."""
+    """Some iterations as they were sampled. Parents count within the sub-ensemble."""
 
     pool: Pool
     rows: Rows
     totals: Floats
     step: int
-    running: Running | None
     breaches: int
+    left: Floats
+    """When each row left its region, if that was asked for."""
+
+    @property
+    def sizes(self) -> Integers:
+        return self.totals[:, kernel.SEGMENTS].astype(np.int64)
 
 
 def _watched(question: Question) -> Integers:
@@ -74,6 +101,8 @@ class Worker:
     def __init__(self, bin_function: BinFunction | None = None) -> None:
         self._bin_function = bin_function
         self._cores: Cores | None = None
+        self._carried: dict[int, Carried] = {}
+        self._rows: dict[int, Rows] = {}
 
     def use_engine(self, net: str, engine: str, conditions: list[str], interval: float) -> None:
         """`conditions` are the regions, in the order in which `watch` counts them."""
@@ -122,47 +151,60 @@ class Worker:
         """Which engine, and then the arguments of `Engine.advance`."""
         return self._own.engines[given[0]].advance(*given[1:])
 
-    def run(self, task: Task, executor: Executor | None = None) -> Stretch:
-        """With an executor, the simulation of this one sub-ensemble is shared out."""
-        aging = task.running is not None and len(self._regions) == 2
-        stretch, left = self._sampled(task, self._own, aging, executor)
-        rows, sizes = stretch.rows, stretch.totals[:, kernel.SEGMENTS].astype(np.int64)
-        if task.running is not None:
+    def run(self, task: Task, executor: Executor | None = None) -> Report:
+        """The rows wait for `send_rows`. With an executor, the simulation of this one sub-ensemble is shared out."""
+        pool, running = task.carried or self._carried[task.ensemble]
+        aging = running is not None and len(self._regions) == 2
+        stretch = self._sampled(task, pool, self._own, aging, executor)
+        rows, sizes, sums = stretch.rows, stretch.sizes, None
+        if running is not None:
             pairs = np.empty(len(rows.weight), np.int64)
-            stretch.running = tallied(task.running, self._basis, rows, sizes, pairs)
+            sums = tallied(running, self._basis, rows, sizes, pairs)
             if aging:
                 burn_in, views = self._mode.shortest() // 2, 1 if self._own.see_exits else 2
-                stretch.running |= with_ages(task.running, pairs, rows, sizes, left, burn_in, views)
+                sums |= with_ages(running, pairs, rows, sizes, stretch.left, burn_in, views)
             for nudge in self._nudged:
-                companion, breaches = self._accompanied(task, task.running, nudge)
-                stretch.running |= companion.entries(nudge)
-                stretch.breaches += breaches
+                companion = Companion.kept(running, nudge) or Companion(nudge.size, 0, pool, {})
+                stretch.breaches += self._accompany(task, companion, nudge)
+                sums |= companion.entries(nudge)
+            rows.flags[:] &= ARRIVAL | FORKED
         first = rows.parent[: sizes[0]]
-        first[:] = np.where(first == NO_PARENT, NO_PARENT, task.pool.parents[first])
-        return stretch
+        first[:] = np.where(first == NO_PARENT, NO_PARENT, pool.parents[first])
+        self._carried[task.ensemble], self._rows[task.ensemble] = Carried(stretch.pool, sums), rows
+        arrivals = np.bincount(1 - rows.label[rows.flags & ARRIVAL > 0], minlength=2)
+        block = closed_block(sums) if sums and task.closes else {}
+        return Report(stretch.totals, stretch.step, stretch.breaches, arrivals, block)
 
-    def _accompanied(self, task: Task, running: Running, nudge: Nudge) -> tuple[Companion, int]:
-        """The companion after the task's iterations, and its breaches."""
-        companion, breaches = Companion.kept(running, nudge) or Companion(nudge.size, 0, task.pool, {}), 0
+    def send_rows(self, placement: Placement) -> dict[int, Parcel]:
+        """Those of a sub-ensemble's last task, now that their places in the file are known."""
+        parents = self._carried[placement.ensemble].pool.parents
+        parents[parents != NO_PARENT] += placement.offsets[-1]
+        return parcels(self._rows.pop(placement.ensemble), placement)
+
+    def hand_back(self, ensemble: int) -> Carried:
+        return self._carried.pop(ensemble)
+
+    def _accompany(self, task: Task, companion: Companion, nudge: Nudge) -> int:
+        """Take a companion through the task's iterations, and return its breaches."""
+        breaches = 0
         for length in companion.stretches(self._plan, task.iterations):
-            stretch = self._sampled(replace(task, pool=companion.pool, iterations=length), self._nudged[nudge])[0]
-            sizes = stretch.totals[:, kernel.SEGMENTS].astype(np.int64)
-            companion.pool, companion.sums = stretch.pool, tallied(companion.sums, self._basis, stretch.rows, sizes)
+            stretch = self._sampled(replace(task, iterations=length), companion.pool, self._nudged[nudge])
+            companion.pool = stretch.pool
+            companion.sums = tallied(companion.sums, self._basis, stretch.rows, stretch.sizes)
             task = replace(task, iteration=task.iteration + length, step=stretch.step)
             breaches += stretch.breaches
-        return companion, breaches
+        return breaches
 
     def _sampled(
-        self, task: Task, own: Propagators, aging: bool = False, executor: Executor | None = None
-    ) -> tuple[Stretch, Floats]:
-        """Parents count within the sub-ensemble throughout. With `aging`, also when each row left its region."""
-        rules, count, kept = self._rules(task, aging), len(task.pool.weights), len(self._plan.coordinates)
+        self, task: Task, pool: Pool, own: Propagators, aging: bool = False, executor: Executor | None = None
+    ) -> Stretch:
+        rules, count, kept = self._rules(task.phase, aging), len(pool.weights), len(self._plan.coordinates)
         native = own.native if executor is None else np.zeros_like(own.native)
         segments = task.iterations * max(count, int(rules.quota))
         work = self._work(rules, max(count, rules.most), native, segments, kept + aging)
-        for array, given in zip(work.pool, task.pool, strict=True):
+        for array, given in zip(work.pool, pool, strict=True):
             array[:count] = given
-        work.pool.parents[:count] = np.where(task.pool.parents == NO_PARENT, NO_PARENT, np.arange(count))
+        work.pool.parents[:count] = np.where(pool.parents == NO_PARENT, NO_PARENT, np.arange(count))
         advance = partial(shared_advance, executor) if executor else lambda at, *given: own.engines[at].advance(*given)
         loop = Callbacks(work, advance, self._bins, self._cores, self._regions, self._mode.left)
         totals, done, step, parts = np.zeros((task.iterations, 4)), 0, task.step, []
@@ -178,12 +220,12 @@ class Worker:
             rows._replace(coordinates=np.ascontiguousarray(rows.coordinates[:, :kept])),
             rows.coordinates[:, -1],
         )
-        return Stretch(Pool._make(each[:count] for each in work.pool), rows, totals, step, None, loop.breaches), last
+        return Stretch(Pool._make(each[:count] for each in work.pool), rows, totals, step, loop.breaches, last)
 
-    def _rules(self, task: Task, aging: bool) -> Rules:
+    def _rules(self, phase: int, aging: bool) -> Rules:
         plan, mode, bins = self._plan, self._mode, self._bins
         per_bin, strata = not bins.allocation.shares.any(), len(bins) * bins.basins.number
-        quota = task.replicas * (1 if per_bin else len(bins))
+        quota = plan.replicas_each(phase) * (1 if per_bin else len(bins))
         most = int(quota * (strata if per_bin else bins.allocation.sizes.max())) + strata + 2
         terms = np.argwhere(self._project.matrix)
         return Rules(
@@ -196,7 +238,7 @@ class Worker:
             mode.recycles,
             bins.basins.number - 1 if mode.arrives else -1,
             mode.sweep,
-            task.restart,
+            mode.restart(phase == EXPLORE),
             _watched(plan.question),
             bins.labels.astype(np.int64),
             self._initial,

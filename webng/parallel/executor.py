@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,9 @@ from typing import Any, Protocol, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Piece = TypeVar("Piece")
+Cut = Callable[[Any, Item], Mapping[int, Piece]]
+Join = Callable[[list[Piece]], Result]
 
 
 class Executor(Protocol):
@@ -28,12 +31,28 @@ class Executor(Protocol):
         ...
 
     def work(self, method: Callable[[Any, Item], Result], items: Sequence[Item]) -> list[Result]:
-        """Have some worker call the method on each item. The results are in the order of the items."""
+        """Have some worker call the method on each item: always the same one, for an item in a given place."""
         ...
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """The same for a function that needs no worker."""
         ...
+
+    def regroup(self, cut: Cut[Item, Piece], items: Sequence[Item], join: Join[Piece, Result]) -> list[Result]:
+        """As `work`, `cut` each item into numbered pieces; then `join` those of each number, in rising order.
+
+        Pieces pass straight from worker to worker, and arrive in no set order.
+        """
+        ...
+
+
+def grouped(pieces: Iterable[Mapping[int, Piece]]) -> dict[int, list[Piece]]:
+    """By rising number."""
+    groups: dict[int, list[Piece]] = {}
+    for some in pieces:
+        for number, piece in some.items():
+            groups.setdefault(number, []).append(piece)
+    return dict(sorted(groups.items()))
 
 
 def usable_cores(cgroups: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> int:
@@ -78,3 +97,6 @@ class ThreadExecutor:
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         return list((self._pool.map if min(self.size, len(items)) > 1 else map)(function, items))
+
+    def regroup(self, cut: Cut[Item, Piece], items: Sequence[Item], join: Join[Piece, Result]) -> list[Result]:
+        return self.map(join, list(grouped(self.work(cut, items)).values()))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
@@ -14,8 +13,6 @@ from numpy.typing import NDArray
 from webng.store import codec
 from webng.store.chunks import ChunkReader, mark
 
-RECENT_BYTES = 2**24
-"""How much of each column stays in memory once it is written, to be read back without decompressing."""
 GROWTH, HEADROOM = 4, 1.1
 """An unfinished chunk that outgrows its place gets GROWTH times its size, up to HEADROOM times its likely last size."""
 
@@ -39,42 +36,31 @@ class Column:
         self._corners = list(np.ndindex(dataset.shape[1:]))
         unfinished = [(self._start, *corner) for corner in self._corners if self._filled]
         self._room = {corner: len(dataset.id.read_direct_chunk(corner)[1]) for corner in unfinished}
-        self._recent: deque[NDArray[Any]] = deque(maxlen=RECENT_BYTES // max(1, self._tail.nbytes))
 
-    def take(self, values: NDArray[Any], keep: bool) -> list[codec.Chunk]:
-        """Add rows, and return the chunks that they complete, for `write`. They are copied unless `keep`."""
-        chunks = []
+    def append(self, values: NDArray[Any]) -> None:
         while len(values):
             count = min(len(values), self._size - self._filled)
-            if count == self._size:
-                block = values[:count].astype(self._tail.dtype, copy=not keep)
-            else:
-                block = self._tail
-                block[self._filled : self._filled + count] = values[:count]
-            values = values[count:]
-            self._filled += count
+            self._tail[self._filled : self._filled + count] = values[:count]
+            values, self._filled = values[count:], self._filled + count
             if self._filled == self._size:
-                chunks += self._chunks(block)
-                self._recent.append(block)
-                self._start, self._filled = self._start + self._size, 0
-                if block is self._tail:
-                    self._tail = np.empty_like(block)
-        return chunks
+                chunks, self._tail, self._filled = self._chunks(), np.empty_like(self._tail), 0
+                self.append_chunks(chunks, self._size)
 
-    def _chunks(self, block: NDArray[Any]) -> list[codec.Chunk]:
-        return [codec.Chunk(block[:, *corner], self._shuffle) for corner in self._corners]
+    def append_chunks(self, chunks: Sequence[codec.Chunk | bytes], count: int) -> None:
+        """Add `count` rows as whole blocks, compressed or not."""
+        if self._filled or len(chunks) * self._size != count * len(self._corners):
+            raise ValueError(f"{len(chunks)} chunks do not continue {self._name} by {count} rows")
+        self._submit(self._write, chunks, self._start, self._start + count)
+        self._start += count
 
-    def write(self, chunks: Sequence[codec.Chunk | bytes]) -> None:
-        """Store what `take` has just returned, compressed or not."""
-        if chunks:
-            blocks = len(chunks) // len(self._corners)
-            self._submit(self._write, chunks, self._start - blocks * self._size, self._start)
+    def _chunks(self) -> list[codec.Chunk]:
+        return [codec.Chunk(self._tail[:, *corner], self._shuffle) for corner in self._corners]
 
     def flush(self) -> None:
         """Store the unfinished block. No rows may be added until that is done."""
         if self._filled:
             self._tail[self._filled :] = self._padding
-            self._submit(self._write, self._chunks(self._tail), self._start, self._start + self._filled)
+            self._submit(self._write, self._chunks(), self._start, self._start + self._filled)
 
     def _write(self, chunks: Sequence[codec.Chunk | bytes], start: int, stop: int) -> None:
         if stop == len(self._dataset):
@@ -103,12 +89,8 @@ class Column:
 
     def rows(self, start: int, stop: int) -> NDArray[Any]:
         out = np.empty((stop - start, *self._tail.shape[1:]), self._tail.dtype, order="F")
-        corner = self._start - len(self._recent) * self._size
-        if start < min(stop, corner):
-            self._submit(self._reader.read, start, out[: corner - start]).result()
-        for block in (*self._recent, self._tail):
-            low, high = max(start, corner), min(stop, corner + self._size)
-            if low < high:
-                out[low - start : high - start] = block[low - corner : high - corner]
-            corner += self._size
+        if start < min(stop, self._start):
+            self._submit(self._reader.read, start, out[: self._start - start]).result()
+        if (low := max(start, self._start)) < stop:
+            out[low - start :] = self._tail[low - self._start : stop - self._start]
         return out

@@ -1,16 +1,15 @@
 """Appending to the datasets of a run file, on a thread of their own.
 
-The thread takes compression off the sampler's path, and keeps Ctrl-C, which Python raises on the main
+The thread takes writing off the sampler's path, and keeps Ctrl-C, which Python raises on the main
 thread only, out of the middle of HDF5.
 """
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +18,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from webng.errors import InputError
-from webng.store import codec, layout
+from webng.store import layout
 from webng.store.column import Column
 from webng.store.journal import Control, Transaction
 from webng.store.source import CHUNK_CACHE
 
-CompressAll = Callable[[Callable[[codec.Chunk], bytes], list[codec.Chunk]], Iterable[bytes]]
-
-MAX_WAITING = 2 * len(layout.APPENDED)
-"""Jobs that may wait for the thread before `append` waits too. An append makes at most one for each dataset."""
+MAX_WAITING = 3 * len(layout.APPENDED)
+"""Jobs that may wait for the thread before another waits too. A stretch of iterations makes two for each dataset."""
 
 
 class Sink:
@@ -55,6 +52,9 @@ class Sink:
         self._opened.callback(self._file.close)
         self._opened.callback(self._disk.abandon)
         self.columns = {name: Column(self._file[name], self._submit) for name in layout.APPENDED}
+        segments = {column: self._file[name] for column, name in layout.SEGMENTS.items()}
+        self.chunk_rows: int = segments["weight"].chunks[0]
+        self.kinds = {column: (each.dtype, each.shuffle) for column, each in segments.items()}
 
     def _submit(self, job: Callable[..., Any], *arguments: Any) -> Future[Any]:
         self._collect(MAX_WAITING)
@@ -66,21 +66,6 @@ class Sink:
         while self._waiting and (len(self._waiting) > allowed or self._waiting[0].done()):
             self._waiting[0].result()
             self._waiting.popleft()
-
-    def append(
-        self, rows: Mapping[str, NDArray[Any]], keep: bool = False, compress_all: CompressAll | None = None
-    ) -> None:
-        """Add rows to the named datasets. They are copied unless `keep`."""
-        taken = {name: self.columns[name].take(values, keep) for name, values in rows.items()}
-        chunks = [chunk for some in taken.values() for chunk in some]
-        ready: Iterator[codec.Chunk | bytes] = iter(chunks)
-        if compress_all is not None and chunks:
-            stored = [bytes(result) for result in compress_all(codec.compress, chunks)]
-            if len(stored) != len(chunks):
-                raise ValueError(f"compress_all gave {len(stored)} results for {len(chunks)} chunks")
-            ready = iter(stored)
-        for name, some in taken.items():
-            self.columns[name].write(list(islice(ready, len(some))))
 
     def check(self) -> None:
         self._disk.check()

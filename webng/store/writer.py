@@ -16,14 +16,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from webng.ensemble.records import Bundle, Segments, Summary
+from webng.ensemble.records import Bundle, Packed, Segments, Summary
 from webng.errors import InputError, WebngError
 from webng.store import bundles, layout
 from webng.store.header import Header
 from webng.store.journal import Superseded
 from webng.store.lock import WriterLock, beside
+from webng.store.packing import ChunkPacker, merged
 from webng.store.reader import RunFile
-from webng.store.sink import CompressAll, Sink
+from webng.store.sink import Sink
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -78,9 +79,6 @@ class Draft:
 class RunWriter(RunFile):
     """A run file that grows. It reads back all that it was given, but keeps only what was committed."""
 
-    compress_all: CompressAll | None = None
-    """A `map` that shares out the compression, called within `extend`. With None, the store's thread does it."""
-
     def __init__(self, path: Path, lock: WriterLock) -> None:
         """Take over the lock. Use `create` or `reopen`."""
         with ExitStack() as opened:
@@ -125,37 +123,47 @@ class RunWriter(RunFile):
         return cls(Path(path), WriterLock(Path(path)))
 
     def append(self, summary: Summary, segments: Segments) -> None:
-        """Add an iteration. The arrays are copied."""
-        self._add([summary], segments, keep=False, compress_all=None)
+        """Add an iteration."""
+        self.extend([summary], segments)
 
-    def extend(self, summaries: Sequence[Summary], segments: Segments) -> None:
-        """Add many iterations, whose rows are end to end. The arrays are kept, and must never change again."""
-        self._add(summaries, segments, keep=True, compress_all=self.compress_all)
+    def packer(self) -> ChunkPacker:
+        return ChunkPacker(self._sink.chunk_rows, self._row_starts[-1] % self._sink.chunk_rows, self._sink.kinds)
 
-    def _add(
-        self, summaries: Sequence[Summary], segments: Segments, keep: bool, compress_all: CompressAll | None
-    ) -> None:
+    def extend(self, summaries: Sequence[Summary], *parts: Segments | Packed) -> None:
+        """Add many iterations, whose rows are end to end in the parts. Arrays are copied."""
         table = np.array(list(map(_summary_fields, summaries)), layout.SUMMARY)
         ends = self._row_starts[-1] + np.cumsum(table["segments"])
-        count = int(table["segments"].sum())
-        for column in layout.COLUMNS:
-            shape = (count, len(self.header.coordinates))[: 2 if column == "coordinates" else 1]
-            if getattr(segments, column).shape != shape:
-                raise ValueError(f"{column} has the shape {getattr(segments, column).shape}, not {shape}")
-        rows = {name: getattr(segments, column) for column, name in layout.SEGMENTS.items()}
+        if (count := sum(map(self._checked_length, parts))) != table["segments"].sum():
+            raise ValueError(f"there are {count} rows for {table['segments'].sum()} segments")
         with self._changing():
-            self._sink.append(rows | {layout.ITERATIONS: table}, keep, compress_all)
+            for part in merged(parts):
+                for column, name in layout.SEGMENTS.items():
+                    if isinstance(part, Packed):
+                        self._sink.columns[name].append_chunks(part.streams[column], part.count)
+                    else:
+                        self._sink.columns[name].append(getattr(part, column))
+            self._sink.columns[layout.ITERATIONS].append(table)
             total = self.iterations + len(table)
             if total > len(self._summaries):
                 self._summaries = np.concatenate([self._summaries, np.zeros(total, table.dtype)])
             self._summaries[self.iterations : total] = table
             self._row_starts += ends.tolist()
 
+    def _checked_length(self, part: Segments | Packed) -> int:
+        if isinstance(part, Packed):
+            return part.count
+        for column in layout.COLUMNS:
+            shape = (len(part.weight), len(self.header.coordinates))[: 2 if column == "coordinates" else 1]
+            if getattr(part, column).shape != shape:
+                raise ValueError(f"{column} has the shape {getattr(part, column).shape}, not {shape}")
+        return len(part.weight)
+
     def add_bin_set(self, bins: Bundle) -> int:
         """Keep a set of bins, and return its index."""
         packed = bundles.pack(bins)
         with self._changing():
-            self._sink.append({layout.BIN_DATA: packed, layout.BIN_SIZES: np.array([len(packed)])})
+            self._sink.columns[layout.BIN_DATA].append(packed)
+            self._sink.columns[layout.BIN_SIZES].append(np.array([len(packed)]))
             self._bin_starts.append(self._bin_starts[-1] + len(packed))
         return len(self._bin_starts) - 2
 
@@ -165,6 +173,10 @@ class RunWriter(RunFile):
         with self._changing():
             self._sink.commit(packed)
             self._checkpoint, self.format_version = packed, layout.FORMAT_VERSION
+
+    def stage(self, checkpoint: Bundle) -> None:
+        """Let this writer alone read back a checkpoint, which is not made durable."""
+        self._checkpoint = bundles.pack(checkpoint, replaces=len(self._checkpoint))
 
     def _rows(self, name: str, start: int, stop: int) -> NDArray[Any]:
         with self._reporting():

@@ -26,9 +26,10 @@ from webng.analysis.markov.phenotypes import (
 from webng.analysis.markov.relaxation import Relaxation
 from webng.analysis.markov.switches import Switches
 from webng.analysis.measurement import Measurement, measured
-from webng.analysis.sums import StateChain
+from webng.analysis.sums import StateChain, Sums
 from webng.analysis.uncertainty import (
     Estimate,
+    Share,
     beyond_noise,
     half_width,
     jackknife,
@@ -57,7 +58,9 @@ UNRESOLVED = 0.2
 """The longest arm that the interval of a path's share may have."""
 
 
-def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = False) -> MarkovModel:
+def analyze_run(
+    run: RunFile, phenotypes: int | None = None, threshold: bool = False, share: Share = map
+) -> MarkovModel:
     if run.header.mode != "run":
         raise InputError(
             f"{run.path} is a run of `webng {run.header.mode}`, whose replicas stop at its regions, so it gives "
@@ -95,9 +98,8 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     timescales, lag = _timescales(
         estimator, own, arms, tau, [*diagnostics.advice([connected]), diagnostics.too_short(measurement.iterations)][0]
     )
-    switching = jackknife(
-        partial(_switching, measurement, bins.spread(sets.of_states), [bins.bins[each] for each in sets.cores]), units
-    )
+    cores = [bins.bins[each] for each in sets.cores]
+    switching = jackknife(partial(_switching, sums.emptied(), bins.spread(sets.of_states), cores), units, share)
     rates, probabilities = (
         switching[:, :-1] / tau,
         [probability_estimate(each[0], each[1:]) for each in switching[:, -1].T],
@@ -122,7 +124,7 @@ def analyze_run(run: RunFile, phenotypes: int | None = None, threshold: bool = F
     checks += [_paths(model, rates)] if count > 2 else []
 
     def answers(own: Measurement, vector: Floats) -> Floats:
-        shares = _probabilities(own, bins.spread(sets.of_states), count, own.sums.chain(vector))
+        shares = _probabilities(own.sums, bins.spread(sets.of_states), count, own.sums.chain(vector))
         return np.append(estimator.timescales(own.sums.part(vector, estimator.sums)), shares)
 
     fields, check = elasticities(measurement, list(model._answer_titles()), answers, blocks)
@@ -247,23 +249,23 @@ def _oscillations(estimator: Relaxation, units: Floats, tau: float) -> list[Osci
     return [Oscillation(*(positive_estimate(each[0], each[1:], share) for each, share in pairs))]
 
 
-def _switching(measurement: Measurement, phenotypes: Integers, cores: list[Integers], vector: Floats) -> Floats:
+def _switching(sums: Sums, phenotypes: Integers, cores: list[Integers], vector: Floats) -> Floats:
     """The rates per step between these cores of bins, and in a last row the probability of each phenotype.
 
     The chain's states know the basin that a replica came from, so a flux is right however coarse the bins are.
     """
-    chain, count = measurement.sums.chain(vector), len(cores)
-    bins, weights = measurement.sums.bins[chain.connected], chain.weights[chain.connected]
+    chain, count = sums.chain(vector), len(cores)
+    bins, weights = sums.bins[chain.connected], chain.weights[chain.connected]
     own = [np.flatnonzero(np.isin(bins, core)) for core in cores]
     rates = np.zeros((count, count))
     if count > 1 and (present := [index for index, core in enumerate(own) if len(core)]):
         matrix = chain.chances[chain.connected][:, chain.connected]
         rates[np.ix_(present, present)] = chains.core_rates(matrix, weights, [own[index] for index in present])[0]
-    return np.vstack([rates, _probabilities(measurement, phenotypes, count, chain)])
+    return np.vstack([rates, _probabilities(sums, phenotypes, count, chain)])
 
 
-def _probabilities(measurement: Measurement, phenotypes: Integers, count: int, chain: StateChain) -> Floats:
-    totals = np.bincount(phenotypes[measurement.sums.bins] + 1, chain.weights, count + 1)[1:]
+def _probabilities(sums: Sums, phenotypes: Integers, count: int, chain: StateChain) -> Floats:
+    totals = np.bincount(phenotypes[sums.bins] + 1, chain.weights, count + 1)[1:]
     return totals / totals.sum() if totals.any() else totals
 
 

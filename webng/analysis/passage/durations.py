@@ -8,7 +8,7 @@ a stay in a basin on the way counts in full, though it may be far longer than th
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,10 +16,10 @@ from scipy import sparse
 
 from webng import chains
 from webng.analysis.measurement import Measurement
-from webng.analysis.sums import MOST_UNITS
-from webng.analysis.uncertainty import Estimate, jackknife, positive_estimate
+from webng.analysis.uncertainty import Estimate, Share, jackknife, positive_estimate
 from webng.arrays import Floats, Integers
 from webng.ensemble.tally.ages import AGED_AWAY, AGED_TOUCHED, AWAY, COLUMNS, GAINED, TOUCHED
+from webng.ensemble.tally.blocks import MOST_UNITS
 from webng.ensemble.tally.numbering import united
 
 BARS = 50
@@ -50,9 +50,9 @@ class Durations:
         ranks, labels = np.argsort(order), measurement.labels[states[order] // basins.number]
         return cls(ranks[starts], ranks[ends], labels, units)
 
-    def estimates(self) -> list[Estimate | None]:
+    def estimates(self, share: Share = map) -> list[Estimate | None]:
         """Forward and backward. Looks at intervals miss visits, by as much as the square root of the interval."""
-        values = jackknife(self._means, self.units)
+        values = jackknife(replace(self, units=self.units[:0])._means, self.units, share)
         found: list[Estimate | None] = []
         for own in values.T:
             estimate = positive_estimate(own[0, 0], own[0, 1:]) if 0 < own[0, 0] < math.inf else None

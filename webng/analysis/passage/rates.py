@@ -13,6 +13,7 @@ drift of weight between basins, which can last as long as the MFPT.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -25,8 +26,8 @@ from webng.analysis.elasticities import elasticities
 from webng.analysis.measurement import Measurement, Series
 from webng.analysis.passage.durations import Durations
 from webng.analysis.passage.results import RateResult
-from webng.analysis.sums import StateChain
-from webng.analysis.uncertainty import Estimate, jackknife, positive_estimates
+from webng.analysis.sums import StateChain, Sums
+from webng.analysis.uncertainty import Estimate, Share, jackknife, positive_estimates
 from webng.arrays import Floats
 from webng.ensemble.bins.allocation import Basins
 from webng.ensemble.modes import mode_of
@@ -38,9 +39,17 @@ DEEP = 100.0
 
 
 def mfpts(measurement: Measurement, vector: Floats) -> Floats:
+    return _estimator(measurement)(vector)
+
+
+def _estimator(measurement: Measurement) -> Callable[[Floats], Floats]:
+    sums = measurement.sums
+    return partial(_mfpts, sums.emptied(), measurement.labels[sums.bins], mode_of(measurement.plan).directions)
+
+
+def _mfpts(sums: Sums, labels: Floats, directions: int, vector: Floats) -> Floats:
     """For each label; where its states do not join up into a cycle, the plain ratio. Infinite with no arrival."""
-    sums, directions = measurement.sums, mode_of(measurement.plan).directions
-    chain, labels = sums.chain(vector), measurement.labels[sums.bins]
+    chain = sums.chain(vector)
 
     def ratios(factors: Floats) -> Floats:
         time, arrived = (np.bincount(labels, each * factors, directions) for each in sums.part(vector, "passages").T)
@@ -50,23 +59,23 @@ def mfpts(measurement: Measurement, vector: Floats) -> Floats:
     return np.where(np.isfinite(steady), steady, ratios(np.ones(len(labels))))
 
 
-def estimate_rates(run: RunFile) -> tuple[RateResult, Measurement]:
+def estimate_rates(run: RunFile, share: Share = map) -> tuple[RateResult, Measurement]:
     measurement = Measurement.of(run)
     if not measurement.iterations:
         return RateResult.of(
             measurement, [diagnostics.unmeasured()], [], mfpt_forward=None, mfpt_backward=None
         ), measurement
     durations, measurement = Durations.of(measurement), _with_basins(run, measurement)
-    plan, sums, function = measurement.plan, measurement.sums, partial(mfpts, measurement)
-    blocks, drift, arms = measurement.burn_in(function)
+    plan, sums, function = measurement.plan, measurement.sums, _estimator(measurement)
+    blocks, drift, arms = measurement.burn_in(function, share)
     units = sums.units(blocks)
-    estimates = _allowing_for_the_end(positive_estimates(jackknife(function, units), arms), measurement, blocks)
+    estimates = _allowing_for_the_end(positive_estimates(jackknife(function, units, share), arms), measurement, blocks)
     regions = plan.target, plan.source
     checks = [diagnostics.observed(NAMES[i], each is not None, regions[i], i == 1) for i, each in enumerate(estimates)]
     checks += [*measurement.preparation(), measurement.length()]
     notes: list[str] = []
     if found := {name: each for name, each in zip(NAMES, estimates, strict=False) if each}:
-        apart = dict(zip(NAMES, np.array([function(unit) for unit in units]).T, strict=False))
+        apart = dict(zip(NAMES, np.array(list(share(function, list(units)))).T, strict=False))
         checks += [drift, diagnostics.agreement({name: apart[name] for name in found}), diagnostics.widths(found)]
         traps = _Traps(measurement, units.sum(axis=0), estimates)
         checks.append(traps.check)
@@ -76,7 +85,7 @@ def estimate_rates(run: RunFile) -> tuple[RateResult, Measurement]:
     fields, check = elasticities(measurement, keys, mfpts, blocks)
     fields |= {"mfpt_forward": forward, "mfpt_backward": backward}
     if durations and forward and backward:
-        own = durations.estimates()
+        own = durations.estimates(share)
         fields |= {"duration_forward": own[0], "duration_backward": own[1], "_durations": durations}
         text = f"The duration of a switch is not known to {diagnostics.WIDEST_PRECISION:.0%}. {LONGER}."
         known = all(each and each.high < (1 + diagnostics.WIDEST_PRECISION) * each.value for each in own)
@@ -175,4 +184,4 @@ class _Traps:
 
 
 def rate_history(measurement: Measurement) -> Series:
-    return measurement.history(partial(mfpts, measurement)) if measurement.iterations else []
+    return measurement.history(_estimator(measurement)) if measurement.iterations else []

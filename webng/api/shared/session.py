@@ -137,7 +137,6 @@ class Session:
         return schedule
 
     def _finish(self, writer: RunWriter, schedule: Schedule) -> Result:
-        writer.compress_all = self._executor.map
         with self._display:
             ending = loop.sample(schedule, self._deadline, self._display)
         if schedule.at.phase == MEASURE:
@@ -149,12 +148,13 @@ class Session:
             self._display.say(f"Time is up after {writer.iterations:,} iterations. Go on with {resume}.")
         if self._latest is not None and self._latest[0] == writer.iterations:
             return self._latest[1]
-        return analysed(writer)[0]
+        return analysed(writer, self._executor.map)[0]
 
     def _judge(self, schedule: Schedule) -> Verdict:
         """Analyse the run's checkpoint, as a reader would. The last look before stopping is also the answer."""
-        checkpoints.save(schedule)
-        result, measurement = analysed(cast(RunWriter, schedule.sampler.recorder))
+        writer = cast(RunWriter, schedule.sampler.recorder)
+        writer.stage(checkpoints.checkpoint_of(schedule))
+        result, measurement = analysed(writer, self._executor.map)
         answer = result.model if isinstance(result, RunResult) else result
         schedule.sampler.use_tally(measurement.tally)
         self._latest, precision = (schedule.sampler.iteration, result), result.precision

@@ -19,6 +19,10 @@ _COUNTERS = "iteration", "step", "breaches", "arrivals"
 
 def save(schedule: Schedule) -> None:
     """Commit the iterations so far."""
+    schedule.sampler.recorder.commit(checkpoint_of(schedule))
+
+
+def checkpoint_of(schedule: Schedule) -> Bundle:
     sampler = schedule.sampler
     values = {name: getattr(sampler, name) for name in (*_COUNTERS, "bin_set")}
     values |= {"position": asdict(schedule.at), "plan": sampler.plan.to_json()}
@@ -27,7 +31,7 @@ def save(schedule: Schedule) -> None:
         tally = sampler.tally.to_bundle()
         values["tally"] = tally.values
         arrays |= {f"tally_{name}": array for name, array in tally.arrays.items()}
-    sampler.recorder.commit(Bundle(values, arrays))
+    return Bundle(values, arrays)
 
 
 def restore(sampler: Sampler, checkpoint: Bundle, bin_function: BinFunction | None) -> Position:

@@ -75,7 +75,8 @@ class Exploration:
         """The replicas nearest to each goal. Side routes are sought from every setting of the slow variables."""
         replicas, plan = sampler.replicas, sampler.plan
         slow = sampler.coordinates[:, [plan.names.index(name) for name in plan.slow]]
-        settings = np.unique(slow, axis=0, return_inverse=True)[1] if plan.slow else np.zeros(len(slow), int)
+        codes = slow @ np.exp(np.linspace(0, -1, len(plan.slow)))  # no two rows of integers give the same
+        settings = np.unique(codes.round(9), return_inverse=True)[1]
         sought = list(self.goals(sampler, regions).values())
         for label, region in enumerate(regions if sampler.mode.seeks_side_routes and settings.max() < 8 else []):
             for setting in range(settings.max() + 1):

@@ -10,12 +10,14 @@ from enum import Enum
 from webng.ensemble.control import stopping
 from webng.ensemble.control.checkpoints import save
 from webng.ensemble.control.schedule import Schedule
+from webng.ensemble.plan import ENSEMBLES
 from webng.ensemble.records import LEARN, MEASURE, PHASES
 from webng.signals import caught_signals
 
-CHECKPOINT_SECONDS = 10.0
+CHECKPOINT_SECONDS, SAVING = 10.0, 0.02
+"""The time between checkpoints; or up to six times that, so that they take no more than this share of it."""
 STRETCH_SECONDS, STRETCH_VALUES = 0.5, 12_000_000
-"""The workers return about this often, and with no more values than this. No result depends on when."""
+"""The workers return about this often, and eight of them with no more values than this. No result depends on when."""
 
 
 class Ending(Enum):
@@ -37,7 +39,8 @@ class Progress:
 
 def sample(schedule: Schedule, deadline: float, show: Callable[[Progress], None]) -> Ending:
     """Iterate until the schedule is finished, the monotonic clock passes `deadline`, or a signal comes."""
-    sampler, saved, most, stage = schedule.sampler, time.monotonic(), 4, None
+    sampler, due, most, stage = schedule.sampler, time.monotonic() + CHECKPOINT_SECONDS, 4, None
+    values = STRETCH_VALUES * max(1, min(sampler.executor.size, sampler.plan.ensembles) / ENSEMBLES)
     with caught_signals() as signalled:
         while True:
             if signalled.is_set() or sampler.executor.signalled:
@@ -54,14 +57,15 @@ def sample(schedule: Schedule, deadline: float, show: Callable[[Progress], None]
             began = time.monotonic()
             summaries = schedule.run(min(most, length))
             speed = len(summaries) / (time.monotonic() - began + 1e-9)
-            room = STRETCH_VALUES / summaries[-1].segments / (8 + len(sampler.plan.coordinates))
+            room = values / summaries[-1].segments / (8 + len(sampler.plan.coordinates))
             most = max(
                 1, int(min(speed * min(STRETCH_SECONDS * (4 if sampler.plan.nudges else 1), CHECKPOINT_SECONDS), room))
             )
             show(_progress(schedule, summaries[-1].segments))
-            if time.monotonic() - saved >= CHECKPOINT_SECONDS:
+            if (now := time.monotonic()) >= due:
                 save(schedule)
-                saved = time.monotonic()
+                pause = min((time.monotonic() - now) / SAVING, 6 * CHECKPOINT_SECONDS)
+                due = time.monotonic() + max(pause, CHECKPOINT_SECONDS)
         save(schedule)
     return ending
 

@@ -269,7 +269,7 @@ class Schedule:
             stops.append(sampler.iteration + self._move_length() - done % self._move_length())
             if done % self._move_length() == 0:
                 self._move_bins()
-        return min([*stops, *[at.due] * looks, sampler.iteration + (sampler.tally.room if sampler.tally else 1)])
+        return min([*stops, *[at.due] * looks, sampler.iteration + max(1, sampler.room)])
 
     def _probe(self) -> None:
         """A companion whose nudge changes begins afresh, and the first look waits for it."""

@@ -43,7 +43,10 @@ def affordable(plan: Plan, iterations: float, work: float) -> float:
 
 
 def first_sizes(plan: Plan) -> Plan:
-    """Bins by the number of coordinates; fewer bins and replicas if exploring could not get far with those."""
+    """Bins by the number of coordinates; fewer bins and replicas if exploring could not get far with those.
+
+    Exploring pools the sub-ensembles every few iterations, so more of them need no more replicas in all.
+    """
     mode, slow = mode_of(plan), len(plan.slow)
     room = affordable(plan, max(30, fewest_moves(plan)) * max(mode.relaxation, 1), EXPLORING * budget(plan))
     bins = plan.bins or int(
@@ -56,7 +59,7 @@ def first_sizes(plan: Plan) -> Plan:
         plan,
         bins=bins,
         replicas=int(each * plan.ensembles),
-        explorers=int(max(1, min(each, USUAL / 2)) * plan.ensembles),
+        explorers=max(plan.ensembles, int(min(each, USUAL / 2) * min(plan.ensembles, ENSEMBLES))),
     )
 
 

@@ -16,6 +16,7 @@ from webng.chains.elimination import links
 from webng.ensemble.bins.bins import Bins
 from webng.ensemble.learning.linear import LinearModes
 from webng.ensemble.learning.transitions import Transitions, drawn
+from webng.ensemble.tally.numbering import numbered
 from webng.jit import jit
 
 EXAMPLES, OPTIMISM = 16, 0.1
@@ -65,7 +66,7 @@ class Microstates:
         """The weight of each in a fit."""
         optimism = OPTIMISM * optimistic
         self.chances = (1 - optimism) * moves.chances(self.starts) + optimism * moves.share / self.visits[self.starts]
-        self._order = np.argsort(self.starts.astype(np.int16), kind="stable")
+        self._pairs, self._of_pairs = numbered(np.zeros(0, np.int64), self.starts * (len(cells) + 1) + self.ends)
         kinds = self.chances, self.chances * moves.share, self.chances * (moves.share > 0.5)
         self.counts, self.noise, self.unforked = self.counted(*kinds)
         self.examples = _examples(self.starts, self.chances, rng.random(len(cells)))
@@ -74,9 +75,9 @@ class Microstates:
 
     def counted(self, *values: Floats) -> list[sparse.csr_array]:
         """The sums of values that each transition has, by the microstates that it joins."""
-        count = len(self.cells)
-        sums, ends, firsts = _summed(self._order, self.starts, self.ends, np.array(values), count)
-        return [sparse.csr_array((each, ends, firsts), (count, count + 1), copy=True) for each in sums]
+        count, places = len(self.cells), self._of_pairs.astype(np.intp)
+        ends = np.divmod(self._pairs, count + 1)
+        return [sparse.csr_array((np.bincount(places, each), ends), (count, count + 1)) for each in values]
 
     @cached_property
     def middles(self) -> Floats:
@@ -90,8 +91,7 @@ class Microstates:
         states = np.flatnonzero((self.cells.labels == label) & (self.visits > 0))
         if not len(states):
             return None
-        counts = self.counts[states][:, states]
-        parts = connected_components(links(counts), connection="weak")[1]
+        parts = connected_components(links(self.counts[states][:, states]), connection="weak")[1]
         states = states[parts == np.bincount(parts, self.visits[states]).argmax()]
         starts, ends = self.counts[states][:, states].nonzero()
         states = states[chains.thrifty_order(starts, ends, len(states))]
@@ -140,27 +140,6 @@ def assigned(cells: Bins, moves: Transitions, share_out: Callable[..., list[Inte
 
 def _assign(given: tuple) -> Integers:
     return Bins.from_bundle(given[0]).assign(*given[1:])
-
-
-@jit
-def _summed(
-    order: Integers, starts: Integers, ends: Integers, values: Floats, count: int
-) -> tuple[Floats, Integers, Integers]:
-    """Compressed rows, from transitions that `order` sorts by their start."""
-    sums, columns = np.zeros((len(values), len(order))), np.empty(len(order), np.int64)
-    firsts, places, used = np.zeros(count + 1, np.int64), np.full(count + 1, -1), 0
-    row = 0
-    for move in order:
-        while row < starts[move]:
-            row += 1
-            firsts[row] = used
-        if places[ends[move]] < firsts[row]:
-            places[ends[move]], columns[used] = used, ends[move]
-            used += 1
-        for kind in range(len(values)):
-            sums[kind, places[ends[move]]] += values[kind, move]
-    firsts[row + 1 :] = used
-    return sums[:, :used], columns[:used], firsts
 
 
 @jit

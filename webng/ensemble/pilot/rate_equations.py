@@ -103,7 +103,7 @@ class RateEquations:
             nudged[:, species] += (step := 1e-6 * (whole[:, species] + 1))
             change = np.nan_to_num(evaluate(law, nudged, self._time) - laws[:, rows[0]], posinf=0, neginf=0)
             slopes.append((change / step)[:, None] * products[:, rows])
-        jacobians = (self._to_jacobian @ np.hstack([laws[:, :0], *slopes]).T).T
+        jacobians = np.ascontiguousarray((self._to_jacobian @ np.hstack([laws[:, :0], *slopes]).T).T)
         return laws * products, jacobians.reshape(len(states), len(self.species), len(self.species))
 
     def between(self, one: Floats, other: Floats, rng: np.random.Generator) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from webng.ensemble.iteration.tables import Rows
 from webng.ensemble.records import Bundle, Recorded
 from webng.ensemble.tally.basis import Basis
-from webng.ensemble.tally.counting import SUMS, Running, tallied
+from webng.ensemble.tally.counting import SUMS, Running, closed_block, tallied
 from webng.ensemble.tally.numbering import numbered, widened
 
 MOST_BLOCKS = 20
+MOST_UNITS = 16
+"""More sub-ensembles than this are summed into so many independent units."""
 REPLAYED_AT_ONCE = 1_000_000
 
 
@@ -26,7 +29,7 @@ class Tally:
     """The iterations in a block."""
     iterations: int = 0
     closed: list[list[Running]] = field(default_factory=list)
-    """By block and sub-ensemble."""
+    """By block and unit."""
 
     @classmethod
     def empty(cls, basis: Basis, ensembles: int, shortest: int) -> Tally:
@@ -45,15 +48,16 @@ class Tally:
         """The last also holds the iterations that do not yet fill a block."""
         if not self.iterations % self.length:
             return self.closed
-        return [*self.closed[:-1], _merged(self.closed[-1], self.running) if self.closed else self.running]
+        last = in_units(self.running)
+        return [*self.closed[:-1], list(map(_added, self.closed[-1], last)) if self.closed else last]
 
     def advance(self, running: list[Running], iterations: int) -> None:
         self.running, self.iterations = running, self.iterations + iterations
         if self.iterations % self.length:
             return
-        self.closed.append([{name: each.pop(name) for name in SUMS if name in each} for each in running])
+        self.closed.append(in_units(list(map(closed_block, running))))
         if len(self.closed) == MOST_BLOCKS:
-            self.closed = [_merged(*pair) for pair in zip(self.closed[::2], self.closed[1::2], strict=True)]
+            self.closed = [list(map(_added, *pair)) for pair in zip(self.closed[::2], self.closed[1::2], strict=True)]
             self.length *= 2
 
     def replay(self, run: Recorded, first: int) -> None:
@@ -96,18 +100,21 @@ class Tally:
             return array.reshape(shape)
 
         parts = [{name: taken(name, shape) for name, shape in shapes.items()} for shapes in values["shapes"]]
-        *closed, running = (parts[at : at + values["ensembles"]] for at in range(0, len(parts), values["ensembles"]))
+        cut, units = len(parts) - values["ensembles"], min(values["ensembles"], MOST_UNITS)
+        closed, running = [parts[at : at + units] for at in range(0, cut, units)], parts[cut:]
         return cls(
             Basis.from_bundle(Bundle(values["basis"], basis)), running, values["length"], values["iterations"], closed
         )
 
 
-def _merged(earlier: list[Running], later: list[Running]) -> list[Running]:
-    merged = []
-    for one, other in zip(earlier, later, strict=True):
-        pairs, places = numbered(np.array(one["pairs"]), np.array(other["pairs"]))
-        moved = widened(one["moved"], len(pairs))
-        moved[places] += other["moved"]
-        names = [name for name in SUMS[2:] if name in other]
-        merged.append({name: one.get(name, 0) + other[name] for name in names} | {"pairs": pairs, "moved": moved})
-    return merged
+def in_units(sums: list[Running]) -> list[Running]:
+    """Those of each sub-ensemble, as those of each unit."""
+    return [reduce(_added, sums[unit::MOST_UNITS]) for unit in range(min(len(sums), MOST_UNITS))]
+
+
+def _added(one: Running, other: Running) -> Running:
+    pairs, places = numbered(np.array(one["pairs"]), np.array(other["pairs"]))
+    moved = widened(one["moved"], len(pairs))
+    moved[places] += other["moved"]
+    names = [name for name in SUMS[2:] if name in other]
+    return {name: one.get(name, 0) + other[name] for name in names} | {"pairs": pairs, "moved": moved}

@@ -62,6 +62,11 @@ def tallied(running: Running, basis: Basis, rows: Rows, sizes: Integers, pairs: 
     return new
 
 
+def closed_block(running: Running) -> Running:
+    """Take out the sums of the present block of time."""
+    return {name: running.pop(name) for name in SUMS if name in running}
+
+
 def _with_arrivals(running: Running, sweep: int, rows: Rows, sizes: Integers) -> Running:
     """The weight that arrived in each sweep, and by part of the sweep the sum over those that are complete."""
     done, points = int(running.get("iterations", 0)), min(sweep, CURVE_POINTS)

@@ -1,11 +1,11 @@
-"""Messages between rank 0 and the others, with waits that sleep."""
+"""Messages between ranks, with waits that sleep."""
 
 from __future__ import annotations
 
 import os
 import pickle
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,8 +59,22 @@ class Channel:
 
     def send(self, messages: Mapping[int, Message]) -> None:
         """Send each rank its message."""
-        requests = [self._world.Isend(piece, rank) for rank, message in messages.items() for piece in message]
-        self._until(lambda: self._mpi.Request.Testall(requests), moving=self.rank == 0)
+        self._complete(self._posted(messages), moving=self.rank == 0)
+
+    def trade(self, values: Sequence[Any]) -> list[Any]:
+        """All the ranks call this with a value for each rank, and get the value that each had for them."""
+        others = [(self.rank + step) % self.size for step in range(1, self.size)]
+        requests, received = self._posted({rank: encode(values[rank]) for rank in others}), list(values)
+        for rank in reversed(others):
+            received[rank] = self.receive(rank)
+        self._complete(requests)
+        return received
+
+    def _posted(self, messages: Mapping[int, Message]) -> list[Any]:
+        return [self._world.Isend(piece, rank) for rank, message in messages.items() for piece in message]
+
+    def _complete(self, requests: list[Any], moving: bool = True) -> None:
+        self._until(lambda: self._mpi.Request.Testall(requests), moving)
 
     def receive(self, rank: int) -> Any:
         status = self._mpi.Status()
@@ -70,8 +84,7 @@ class Channel:
 
     def _buffers(self, rank: int, sizes: list[int]) -> list[Any]:
         buffers = [np.empty(size, np.uint8) for size in sizes]
-        requests = [self._world.Irecv(buffer, rank) for buffer in buffers]
-        self._until(lambda: self._mpi.Request.Testall(requests), moving=True)
+        self._complete([self._world.Irecv(buffer, rank) for buffer in buffers])
         return buffers
 
     def finalized(self) -> bool:

@@ -10,10 +10,11 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import Any
+from itertools import chain
+from typing import Any, cast
 
 from webng.errors import InputError, WebngError
-from webng.parallel.executor import Executor, Item, Result
+from webng.parallel.executor import Cut, Executor, Item, Join, Piece, Result, grouped
 from webng.parallel.mpi import launcher
 from webng.parallel.mpi.channel import Channel, encode
 from webng.signals import STOP_SIGNALS
@@ -66,6 +67,27 @@ def _without_worker(function: Callable[[Item], Result], _: Any, item: Item) -> R
     return function(item)
 
 
+def _regrouped(
+    cut: Cut[Item, Piece], join: Join[Piece, Result], worker: Any, items: Sequence[Item]
+) -> dict[int, Result]:
+    """Every rank does this at once. One that cannot cut its items still trades, or the others would wait for ever."""
+    channel = cast(_World, _world()).channel
+    groups: dict[int, list[Piece]] = {}
+    try:
+        groups = grouped(cut(worker, item) for item in items)
+    finally:
+        shares = [
+            {number: each for number, each in groups.items() if number % channel.size == rank}
+            for rank in range(channel.size)
+        ]
+        try:
+            received = channel.trade(shares)
+        except BaseException:
+            traceback.print_exc()
+            channel.abort()
+    return {number: join(list(chain(*lists))) for number, lists in grouped(received).items()}
+
+
 class MpiExecutor:
     """All the ranks, as rank 0 sees them. Item i goes to rank i modulo their number."""
 
@@ -78,6 +100,10 @@ class MpiExecutor:
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         return self.work(partial(_without_worker, function), items)
+
+    def regroup(self, cut: Cut[Item, Piece], items: Sequence[Item], join: Join[Piece, Result]) -> list[Result]:
+        shares = [items[rank :: self.size] for rank in range(self.size)]
+        return [result for (result,) in grouped(self.work(partial(_regrouped, cut, join), shares)).values()]
 
     def work(self, method: Callable[[Any, Item], Result], items: Sequence[Item]) -> list[Result]:
         others = range(1, min(self.size, len(items)))
