@@ -27,16 +27,18 @@ def pack(bundle: Bundle, replaces: int = 0) -> NDArray[np.uint8]:
     types = {name: array.dtype.str for name, array in bundle.arrays.items()}
     contents = json.dumps({"values": bundle.values, "types": types}, default=to_plain)
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_STORED) as archive:
-        with archive.open(CONTENTS, "w") as member:
-            member.write(contents.encode())
-        for name, array in bundle.arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, _narrow(array), allow_pickle=False)
+    archive = zipfile.ZipFile(buffer, "w", zipfile.ZIP_STORED)  # as a context, it would turn a Ctrl-C into a ValueError
+    with archive.open(CONTENTS, "w") as member:
+        member.write(contents.encode())
+    for name, array in bundle.arrays.items():
+        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+            np.save(member, _narrow(array), allow_pickle=False)
+    archive.close()
     size = len(buffer.getbuffer())
     if size < replaces <= 2 * size + SMALL:
-        with zipfile.ZipFile(buffer, "a") as archive:
-            archive.writestr(zipfile.ZipInfo(PADDING), bytes(max(0, replaces - size - _PADDING_HEADERS)))
+        archive = zipfile.ZipFile(buffer, "a")
+        archive.writestr(zipfile.ZipInfo(PADDING), bytes(max(0, replaces - size - _PADDING_HEADERS)))
+        archive.close()
     return np.frombuffer(buffer.getbuffer(), np.uint8)
 
 
