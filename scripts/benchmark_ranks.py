@@ -3,10 +3,10 @@
 
     benchmark_ranks.py [NAME ...]
 
-Each job has the default sizes, and is timed from the start of Python to its end. For the projection, the threads of this
-machine make the very run that 64 ranks would. Each task is timed, and a batch of tasks counts for as long as its busiest
-rank would take. All else is serial: start-up, the pilot, fitting the bins, analysis, checkpoints and writing. The
-efficiency is the time on one core over 64 times that on the ranks. It leaves out the network, and a slow disk.
+Each job has the default sizes, and is timed from the start of Python to its end. For the projection, this machine's
+threads make the very run that 64 ranks would. Each task is timed, and a batch of tasks counts for as long as its
+busiest rank would take. All else is serial: start-up, the pilot, fitting the bins, analysis, checkpoints and writing.
+The efficiency is the time on one core over 64 times that on the ranks. It leaves out the network, and a slow disk.
 """
 
 import json

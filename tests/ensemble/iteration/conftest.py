@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -6,9 +7,10 @@ import pytest
 from webng.ensemble.bins.bins import own_bins
 from webng.ensemble.pilot.planning import make_plan
 from webng.ensemble.plan import Question
+from webng.ensemble.records import EXPLORE
 from webng.ensemble.replicas import Replicas
 from webng.ensemble.settings import Settings
-from webng.ensemble.worker import Task, Worker
+from webng.ensemble.worker import Carried, Task, Worker
 from webng.model.load import load_model
 
 
@@ -30,13 +32,17 @@ def iteration(tmp_path_factory):
         plan = make_plan(network, Question("run"), settings, network.observables)
         worker = Worker()
         worker.use_engine(network.net_text, "direct", [], 0)
-        worker.use_plan(replace(plan, boosts=[(0, factor)] if factor else []))
+        boosts = [(0, factor)] if factor else []
+        use_replicas = lru_cache(1)(lambda count: worker.use_plan(replace(plan, boosts=boosts, explorers=count)))
+        use_replicas(1)
         worker.use_bins(replace(own_bins(plan, settings, 1), learned=learned).to_bundle())
 
         def run(weights, bins, replicas, key=1):
             states, rows = np.tile(network.initial, (len(weights), 1)), np.arange(len(weights))
             (pool,) = Replicas.of({"states": states, "weights": weights, "bins": bins, "rows": rows}).pools()
-            return worker.run(Task(pool, np.uint64(key), 0, 0, 1, replicas, 0, None)).rows
+            use_replicas(replicas)
+            worker.run(Task(0, Carried(pool, None), np.uint64(key), 0, 0, 1, EXPLORE, False))
+            return worker._rows[0]
 
         return run
 
