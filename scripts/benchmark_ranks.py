@@ -4,9 +4,10 @@
     benchmark_ranks.py [NAME ...]
 
 Each job has the default sizes, and is timed from the start of Python to its end. For the projection, this machine's
-threads make the very run that 64 ranks would. Each task is timed, and a batch of tasks counts for as long as its
-busiest rank would take. All else is serial: start-up, the pilot, fitting the bins, analysis, checkpoints and writing.
-The efficiency is the time on one core over 64 times that on the ranks. It leaves out the network, and a slow disk.
+threads make the very run that 64 ranks would, with no --precision. Each task is timed, and a batch counts for as long
+as its busiest rank would take. All else is serial: start-up, the pilot, fitting the bins, analysis, checkpoints and
+writing. The efficiency is the time on one core over 64 times that on the ranks. It leaves out the network, and a slow
+disk.
 """
 
 import json
@@ -20,7 +21,7 @@ from pathlib import Path
 MODELS = Path(__file__).resolve().parent.parent / "bngl"
 JOBS = {
     "schlogl": ("rate", {"source": "x<=82", "target": "x>=563", "precision": 0.02}),
-    "pluripotency": ("run", {}),
+    "pluripotency": ("run", {"precision": 0.06}),
 }
 RANKS = 64
 
@@ -67,7 +68,7 @@ def job(model: str, threads: int) -> None:
     projection, (command, question) = Projection(), JOBS[model]
     if threads == RANKS:
         projection.install()
-        question = question | {"ensembles": RANKS}
+        question = question | {"ensembles": RANKS, "precision": None}
     quiet = {"output": "run.h5", "report": False, "progress": False, "threads": threads, "seed": 1}
     if (result := getattr(webng, command)(MODELS / f"{model}.bngl", **question, **quiet)) is not None:
         print(result, file=sys.stderr)

@@ -137,6 +137,11 @@ class Plan:
         """In a bin of one sub-ensemble."""
         return (self.replicas if phase == MEASURE else self.explorers) / self.ensembles
 
+    @property
+    def cost_each(self) -> float:
+        """The nominal seconds of one segment, on its own core."""
+        return 1e-9 * (self.segment_cost + self.segment_events * self.event_cost)
+
     def cost(self, segments: float, events: float | None = None) -> float:
         """Nominal seconds of work. Sub-ensembles beyond the usual number come with cores of their own."""
         events = segments * self.segment_events if events is None else events

@@ -148,4 +148,4 @@ def disk_room(sampler: Sampler, first: int) -> float:
     plan, distinct = sampler.plan, np.diff(sampler.replicas.weights).astype(bool).mean()
     each = 2.2 + 0.9 * len(plan.coordinates) + 7 * distinct  # bytes, once compressed
     before = sampler.recorder.summaries["segments"][:first].sum()
-    return USUAL_BYTES / each - before if plan.cost(1) < 1.5e-6 else math.inf
+    return USUAL_BYTES / each - before if plan.cost_each < 1.5e-6 else math.inf
