@@ -135,3 +135,13 @@ def test_more_than_eight_ranks_get_more_sub_ensembles_unless_sizes_are_given(wri
     _, plan = plan_for(model, ranks=ranks, **given)
     assert plan.ensembles == ensembles <= plan.replicas
     assert plan == plan_for(model, **(given | {"ensembles": ensembles}))[1]
+
+
+@pytest.mark.parametrize(
+    ("target", "added"),
+    [("d>=33", True), ("66<=2*d and e>=1", True), ("2*d-x>=66", True), ("d>=25", False), ("d*d>=1089", False)],
+)
+def test_what_is_left_of_a_total_is_a_coordinate_if_the_target_nearly_uses_it_up(write_model, target, added):
+    rules = ["0 <-> E() 5, 0.5", "E() + X() + X() -> E() + D() 0.004", "D() -> X() + X() 0.5"]
+    _, plan = plan_for(write_model({"D": 0, "X": 70, "E": 10}, rules), target)
+    assert sorted(plan.coords) == ["d", "e", *["x"] * added]

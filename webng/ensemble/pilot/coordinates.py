@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from webng.arrays import Floats, Integers
-from webng.ensemble.pilot.structure import linears
+from webng.ensemble.pilot.structure import linears, thresholds
 from webng.ensemble.pilot.survey import Survey
 from webng.ensemble.plan import Projection
+from webng.model.conservation import conservation_laws
 from webng.model.formulas.evaluate import species_read, stoichiometry
-from webng.model.formulas.expression import Linear
+from webng.model.formulas.expression import Expression, Linear
 from webng.model.network import Network, Region
 
 MOST_COORDINATES = 16
 BRIEF = 0.02
 """A species that forgets within this share of the relaxation time only follows the others."""
+NEARLY_SPENT = 0.25
+"""What is left of a total, over what is used, where a molecule moves its root twice as far as the other."""
 
 
 def automatic_coordinates(network: Network, survey: Survey, regions: Sequence[Region]) -> dict[str, Linear]:
@@ -33,6 +36,7 @@ def automatic_coordinates(network: Network, survey: Survey, regions: Sequence[Re
     ranked = np.argsort(-memory.round(3), kind="stable")
     species = [_single(each) for each in ranked if memory[each] > BRIEF]
     tested = [linear for region in regions for linear in linears(region.condition)]
+    tested += [room for region in regions for room in _rooms(network, region.condition)]
     needed = [*(as_linear(row) for part in survey.parts for row in part.variables), *tested]
     chosen = independent(network, [*needed, *species], len(needed))
     if len(chosen) > len(needed) + MOST_COORDINATES:
@@ -43,6 +47,21 @@ def automatic_coordinates(network: Network, survey: Survey, regions: Sequence[Re
         chosen = independent(network, [*needed, *observed, *fill], len(needed))[: len(needed) + MOST_COORDINATES]
     chosen = list(dict.fromkeys([*chosen, *map(_single, _set_by_events(network))]))
     return named(network, chosen or [_single(np.abs(stoichiometry(network)).sum(axis=0).argmax())])
+
+
+def _rooms(network: Network, condition: Expression) -> Iterator[Linear]:
+    """What is left of a conserved total, where a condition tests a sum that has nearly used it up.
+
+    Bins are spaced by the roots of counts. Close to a total, each of the last few molecules changes the chances
+    greatly, and only the root of what is left tells them apart.
+    """
+    totals = [law for law in conservation_laws(network) if law.min() >= 0]
+    for tested, threshold in thresholds(condition, len(network.species)):
+        covering = [law for law in totals if (tested > 0).any() and law[tested > 0].all()]
+        ceilings = [law * (tested[tested > 0] / law[tested > 0]).max() for law in covering]
+        if near := [each for each in ceilings if each @ network.initial - threshold < NEARLY_SPENT * threshold]:
+            room = (min(near, key=lambda each: each @ network.initial) - tested).round(9)
+            yield as_linear(room / room[room > 0].min(initial=np.inf))
 
 
 def _set_by_events(network: Network) -> list[int]:
@@ -74,7 +93,7 @@ def independent(network: Network, candidates: list[Linear], wanted: int = 0) -> 
     return chosen
 
 
-def as_linear(coefficients: Integers) -> Linear:
+def as_linear(coefficients: Integers | Floats) -> Linear:
     return Linear(tuple((int(index), float(coefficients[index])) for index in np.flatnonzero(coefficients)))
 
 
