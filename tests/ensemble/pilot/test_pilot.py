@@ -145,3 +145,13 @@ def test_what_is_left_of_a_total_is_a_coordinate_if_the_target_nearly_uses_it_up
     rules = ["0 <-> E() 5, 0.5", "E() + X() + X() -> E() + D() 0.004", "D() -> X() + X() 0.5"]
     _, plan = plan_for(write_model({"D": 0, "X": 70, "E": 10}, rules), target)
     assert sorted(plan.coords) == ["d", "e", *["x"] * added]
+
+
+@pytest.mark.parametrize(
+    ("burst", "target", "sought"),
+    [(1, "x>=40 and x<=40", 1), (3, "x>=40 and x<=42", 1), (3, "x>=40 and x<=41", 2), (1, "x==40 and y>=5", 2)],
+)
+def test_a_stable_state_is_not_sought_behind_a_target_that_cannot_be_passed(write_model, burst, target, sought):
+    rules = [f"0 -> {' + '.join(['X()'] * burst)} made()", "X() -> 0 1", "0 <-> Y() 3, 1"]
+    path = write_model({"X": 10, "Y": 3}, rules, functions=[f"made() (10 + 100*x^4/(50^4 + x^4))/{burst}"])
+    assert len(plan_for(path, target)[1].hints) == sought

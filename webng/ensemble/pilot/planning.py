@@ -18,7 +18,7 @@ from webng.ensemble.companions import nudges
 from webng.ensemble.control import sizing
 from webng.ensemble.pilot.coordinates import automatic_coordinates, settling_coordinates
 from webng.ensemble.pilot.forks import fork_factors
-from webng.ensemble.pilot.structure import relevant_species
+from webng.ensemble.pilot.structure import bars_the_way, relevant_species
 from webng.ensemble.pilot.survey import Survey
 from webng.ensemble.pilot.trajectories import Trial
 from webng.ensemble.plan import ENSEMBLES, Hint, Plan, Projection, Question
@@ -28,7 +28,7 @@ from webng.model.derivatives import Derivatives
 from webng.model.formulas.evaluate import depends_on_time, propensities, stoichiometry
 from webng.model.formulas.expression import Linear, to_plain
 from webng.model.network import Network, Region
-from webng.model.regions.region import contains, parse_coordinate, parse_region
+from webng.model.regions.region import parse_coordinate, parse_region
 from webng.model.text import listed
 
 FIRST_STEPS = 8, 24
@@ -158,13 +158,13 @@ def _given_bins(settings: Settings) -> int:
 
 
 def _hints(network: Network, survey: Survey, absorbing: list[Region]) -> list[Hint]:
-    """A basin inside a target from which replicas are sent back is never visited, and need not be."""
+    """A basin inside or behind a target from which replicas are sent back is never visited, and need not be."""
     if network.events:
         return []
     singles = ((name, each.terms[0]) for name, each in network.observables.items() if len(each.terms) == 1)
     names = {species: name for name, (species, factor) in singles if factor == 1}
     found = [pair for part in survey.parts for pair in part.hints(network, names)]
-    return [hint for hint, state in found if not any(contains(each, np.rint(state[None]))[0] for each in absorbing)]
+    return [hint for hint, state in found if not any(bars_the_way(network, each, np.rint(state)) for each in absorbing)]
 
 
 def plan_warnings(plan: Plan) -> list[str]:

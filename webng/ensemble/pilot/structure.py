@@ -1,4 +1,4 @@
-"""What the reactions alone say of who can influence whom."""
+"""What the reactions alone say of who can influence whom, and what the regions test."""
 
 from __future__ import annotations
 
@@ -10,10 +10,14 @@ from scipy.sparse.csgraph import connected_components
 
 from webng.arrays import Booleans, Floats, Integers
 from webng.chains.elimination import reaching
-from webng.model.formulas.evaluate import evaluate, species_read
+from webng.model.formulas.evaluate import evaluate, species_read, stoichiometry
 from webng.model.formulas.expression import Call, Expression, Linear
 from webng.model.formulas.operators import COMPARISONS
 from webng.model.network import Network, Region
+from webng.model.regions.region import contains
+
+LONGEST_WAY = 10_000
+"""The most values of a sum that are searched for a band."""
 
 
 def influence(network: Network) -> sparse.csr_array:
@@ -48,6 +52,23 @@ def components(network: Network, species: Booleans) -> list[Integers]:
     kept = np.flatnonzero(species)
     count, parts = connected_components(graph[kept][:, kept], directed=False)
     return [kept[parts == part] for part in range(count)]
+
+
+def bars_the_way(network: Network, region: Region, state: Floats) -> bool:
+    """Whether every way from the initial state to this one is sure to touch the region.
+
+    It is, if the region holds the state, or is a band of one sum of counts that no reaction can jump over.
+    """
+    if contains(region, state[None])[0]:
+        return True
+    sums = set(linears(region.condition))
+    if len(sums) != 1 or any(weight % 1 for _, weight in (tested := sums.pop()).terms):
+        return False
+    longest = max(1, int(np.abs(evaluate(tested, stoichiometry(network))).max()))
+    low, high = np.sort(evaluate(tested, np.array([network.initial, state])))
+    species, weight = min(tested.terms, key=lambda term: abs(term[1]))
+    way = np.outer(np.arange(low, min(high, low + LONGEST_WAY) + 1) / weight, np.arange(len(state)) == species)
+    return bool(np.convolve(contains(region, way), np.ones(longest)).max() == longest)
 
 
 def linears(expression: Expression) -> Iterator[Linear]:
