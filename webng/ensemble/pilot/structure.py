@@ -61,9 +61,10 @@ def bars_the_way(network: Network, region: Region, state: Floats) -> bool:
     """
     if contains(region, state[None])[0]:
         return True
-    sums = set(linears(region.condition))
-    if len(sums) != 1 or any(weight % 1 for _, weight in (tested := sums.pop()).terms):
+    sums = list(set(linears(region.condition)))
+    if len(sums) != 1 or any(weight % 1 for _, weight in sums[0].terms):
         return False
+    (tested,) = sums
     longest = max(1, int(np.abs(evaluate(tested, stoichiometry(network))).max()))
     low, high = np.sort(evaluate(tested, np.array([network.initial, state])))
     species, weight = min(tested.terms, key=lambda term: abs(term[1]))
