@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from webng.arrays import Booleans, Floats, Integers
 from webng.chains.elimination import reaching
+from webng.model.formulas.affine import affine
 from webng.model.formulas.evaluate import evaluate, species_read, stoichiometry
 from webng.model.formulas.expression import Call, Expression, Linear
 from webng.model.formulas.operators import COMPARISONS
@@ -83,13 +84,12 @@ def linears(expression: Expression) -> Iterator[Linear]:
 def thresholds(condition: Expression, species: int) -> Iterator[tuple[Floats, float]]:
     """The weights of each sum of counts that a condition compares with a positive number, and that number."""
     if isinstance(condition, Call) and condition.name in COMPARISONS:
-        read = sorted(species_read(condition))
-        states, weights = np.zeros((len(read) + 2, species)), np.zeros(species)
-        states[:, read] = np.vstack([np.zeros(len(read)), np.eye(len(read)), 2 + np.arange(len(read))])
-        gaps = np.nan_to_num(evaluate(Call("-", condition.arguments), states), posinf=0, neginf=0)
-        weights[read] = gaps[1:-1] - gaps[0]
-        if gaps[0] and np.isclose(gaps[-1] - gaps[0], weights @ states[-1]):
-            yield -np.sign(gaps[0]) * weights.round(9), abs(gaps[0])
+        form, shift = affine(Call("-", condition.arguments)) or (Linear(()), 0.0)
+        weights = np.zeros(species)
+        for index, weight in form.terms:
+            weights[index] += weight
+        if shift:
+            yield -np.sign(shift) * weights, abs(shift)
     elif isinstance(condition, Call):
         for argument in condition.arguments:
             yield from thresholds(argument, species)
